@@ -1,0 +1,1 @@
+"""Code that only the notebooks need. The algorithms themselves are in `pqnm`."""
