@@ -1,0 +1,45 @@
+# conda env create -f environment.yml && conda activate pqnm && make figures USE_CONDA=1
+# tests/test_environment.py keeps this in step with pyproject.toml.
+name: pqnm
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - make
+  - pip
+  # pqnm
+  - cvxpy>=1.6
+  - joblib>=1.4
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - scipy>=1.13
+  - tqdm>=4.66
+  # notebooks
+  - beautifulsoup4>=4.12
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - markdown-it-py>=3.0
+  - mdit-py-plugins>=0.4
+  - nbconvert>=7.16
+  - papermill>=2.6
+  - pygments>=2.18
+  - scikit-learn>=1.5
+  # checks; conda's dask includes distributed
+  - dask>=2024.8
+  - hypothesis>=6.100
+  - mypy>=1.11
+  - nbval>=0.11
+  - pytest>=8.3
+  - pytest-xdist>=3.8
+  - ruff>=0.6
+  - setuptools>=77
+  - pip:
+      - math-core>=0.9
+      - moocore>=0.1.7
+      - playwright>=1.45
+      - ziamath>=0.13
+      - -e .
