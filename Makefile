@@ -80,7 +80,7 @@ JOBS = --no-print-directory $(if $(filter -j% --jobserver%,$(MAKEFLAGS)),,-j4)
 
 LIBRARY := $(shell find pqnm/ -name '*.py')
 SOLVER := $(filter-out pqnm/problems% pqnm//problems%,$(LIBRARY))
-SHARED := $(patsubst %,notebooks/compendium/%.py,__init__ files parameters runs style)
+SHARED := $(patsubst %,notebooks/compendium/%.py,__init__ files parameters paper_runs style)
 NOTEBOOKS := $(sort $(wildcard notebooks/*.ipynb))
 
 RUNS := $(foreach method,pgm bfgs ss-bfgs h-bfgs,$(foreach delta,0 0.05 0.1,\
@@ -105,7 +105,7 @@ $(WORK)/runs/%.ipynb $(WORK)/runs/%.csv: notebooks/02-experiment.ipynb $(SHARED)
 # The executed notebook is written after the figures and stands for them. A figure that is
 # missing, or was changed later, makes it stale.
 $(WORK)/03-figures.ipynb: notebooks/03-figures.ipynb $(SHARED) \
-    notebooks/compendium/fronts.py notebooks/compendium/tables.py $(RUNS:=.ipynb) $(RUNS:=.csv) \
+    $(wildcard notebooks/compendium/paper_*.py) $(RUNS:=.ipynb) $(RUNS:=.csv) \
     $(wildcard $(DRAWN)) $(if $(filter-out $(wildcard $(DRAWN)),$(DRAWN)),FORCE)
 	@echo "Drawing the figures and tables into $(FIGURES)/"
 	@$(RUN) $< $@ -p source ../$(WORK)/runs -p output ../$(FIGURES)

@@ -124,6 +124,9 @@ def run(source: Path, target: Path, parameters: dict[str, str]) -> None:
     if parameters and target.resolve() == source.resolve():
         raise NotebookError("A run with parameters needs an output notebook of its own.")
     notebook = execute(source, parameters)
+    # papermill takes sys.exit(0) in a cell for success.
+    if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
+        raise NotebookError(f"{source} stopped before its last cell.")
     strip(notebook)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
