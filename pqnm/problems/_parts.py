@@ -1,0 +1,83 @@
+"""What a test problem is made of, and the building blocks that several of them share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+class Objective(NamedTuple):
+    """A smooth term and its derivatives. Only quadratics carry their Hessian."""
+
+    fun: Callable[[Array], float]
+    grad: Callable[[Array], Array]
+    hess: Callable[[Array], Array] | None = None
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A published problem: minimise the objectives over lower ≤ x ≤ upper.
+
+    `pareto_set`, where known, maps the unit simplex of R^m onto a set of points whose
+    nondominated values are the whole front.
+    """
+
+    source: str
+    n: int
+    lower: ArrayLike
+    upper: ArrayLike
+    objectives: Sequence[Objective]
+    pareto_set: Callable[[Array], ArrayLike] | None = None
+
+
+def linear(q: ArrayLike, c: float = 0.0) -> Objective:
+    """qᵀx + c."""
+    slope = np.array(q, dtype=float)
+    return Objective(
+        lambda x: slope @ x + c, lambda x: slope.copy(), lambda x: np.zeros((len(x), len(x)))
+    )
+
+
+def first_variable() -> Objective:
+    """x₁, in any dimension."""
+    return Objective(
+        lambda x: x[0], lambda x: np.eye(1, len(x))[0], lambda x: np.zeros((len(x), len(x)))
+    )
+
+
+def distance(center: ArrayLike, weight: ArrayLike = 1.0, c: float = 0.0) -> Objective:
+    """Σ weight_j (x_j − center_j)² + c."""
+    a, w = np.array(center, dtype=float), np.array(weight, dtype=float)
+    return Objective(
+        lambda x: (w * (x - a)) @ (x - a) + c,
+        lambda x: 2 * w * (x - a),
+        lambda x: 2 * w * np.eye(len(x)),
+    )
+
+
+def squares(rows: ArrayLike, b: ArrayLike, weight: ArrayLike = 1.0, c: float = 0.0) -> Objective:
+    """Σ weight_k (rows_kᵀx − b_k)² + c."""
+    A, t, w = (np.array(v, dtype=float) for v in (rows, b, weight))
+    return Objective(
+        lambda x: (w * np.square(A @ x - t)).sum() + c,
+        lambda x: 2 * (w * (A @ x - t)) @ A,
+        lambda x: 2 * (w * A.T) @ A,
+    )
+
+
+def quartic(weight: Array) -> Objective:
+    """Σ weight_j (x_j − j)⁴."""
+    j = np.arange(1.0, len(weight) + 1)
+    return Objective(lambda x: weight @ (x - j) ** 4, lambda x: 4 * weight * (x - j) ** 3)
+
+
+def weighted_minimum(objectives: Sequence[Objective], n: int) -> Callable[[Array], Array]:
+    """The Pareto set of strictly convex quadratics that no bound cuts: argmin Σ w_i g_i."""
+    zero = np.zeros(n)
+    Q = np.array([g.hess(zero) for g in objectives if g.hess is not None])
+    q = np.array([g.grad(zero) for g in objectives])
+    return lambda w: np.linalg.solve(np.tensordot(w, Q, 1), -w @ q).astype(float)
