@@ -1,0 +1,185 @@
+"""A problem whose size is known: its values and derivatives at a batch of points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pqnm.differences import difference_hessian
+from pqnm.inputs import Array, is_definite
+from pqnm.models import EXACT, Batch, Models, Route, norms
+from pqnm.nonsmooth import NonsmoothTerm
+from pqnm.region import Region
+from pqnm.sets import Set
+from pqnm.smooth import SmoothTerm
+
+ROUTES = ("auto", "compiled", "cvxpy")
+
+
+@dataclass
+class Points(Batch):
+    x: Array  # (k, n)
+    g: Array  # (k, m), less the terms' constants
+    h: Array  # (k, m)
+    G: Array  # (k, m, n): the gradients of g
+
+
+class Instance:
+    def __init__(
+        self,
+        smooth: Sequence[SmoothTerm],
+        nonsmooth: Sequence[NonsmoothTerm | None],
+        sets: Sequence[Set],
+        n: int,
+    ) -> None:
+        self.smooth, self.m, self.n = smooth, len(smooth), n
+        self.nonsmooth = [t and t.sized(f"nonsmooth[{i}]", n) for i, t in enumerate(nonsmooth)]
+        self.region = Region("subject_to: the feasible set", sets, n)
+        self.constants = np.array([term.c for term in smooth])
+        self.convex = all(term.convex for term in smooth)
+        self.quadratic = all(term.quadratic for term in smooth)
+        self.has_hessians = all(term.has_hessian for term in smooth)
+        self.differenced = np.array([not term.has_gradient for term in smooth])
+        self.value_errors = np.array([term.error if term else 0.0 for term in self.nonsmooth])
+        self._routes: dict[str, Route] = {}
+
+    def values(self, X: Array) -> tuple[Array, Array]:
+        g, h = np.zeros((2, len(X), self.m))
+        for i, (smooth, nonsmooth) in enumerate(zip(self.smooth, self.nonsmooth, strict=True)):
+            g[:, i] = smooth.value(X)
+            if nonsmooth is not None:
+                h[:, i] = nonsmooth.value(X)
+        return g, h
+
+    def gradients(self, X: Array) -> Array:
+        G = np.empty((len(X), self.m, self.n))
+        for i, term in enumerate(self.smooth):
+            G[:, i] = term.gradient(X)
+        return G
+
+    def points(self, X: Array) -> Points:
+        return Points(X, *self.values(X), self.gradients(X))
+
+    def hessians(self, at: Points, length: Array) -> Array:
+        """The Hessians, by differences where they are not known, made positive semidefinite."""
+        if self.quadratic:
+            return self._constant_hessians
+        H = np.empty((len(at), self.m, self.n, self.n))
+        for k, x in enumerate(at.x):
+            for i, term in enumerate(self.smooth):
+                if term.has_hessian:
+                    H[k, i] = term.hessian(x)
+                else:
+                    size = (1e-7 if term.has_gradient else 1e-4) * np.maximum(
+                        abs(x), length[k] / 10
+                    )
+                    steps = self.inwards(x, size)
+                    H[k, i] = difference_hessian(term.gradient, x, at.G[k, i], steps)
+                if not term.convex:
+                    H[k, i] = _convexified(H[k, i])
+        return H
+
+    def inwards(self, X: Array, steps: Array) -> Array:
+        """The steps, turned round in each variable where they would cross a bound."""
+        return np.where(self.region.clip(X + steps) == X + steps, steps, -steps)
+
+    @cached_property
+    def _constant_hessians(self) -> Array:
+        return np.array([[term.hessian(np.zeros(self.n)) for term in self.smooth]])
+
+    @cached_property
+    def lipschitz(self) -> Array:
+        """Each gradient's Lipschitz constant; NaN where it is not known."""
+        return np.array([term.lipschitz() for term in self.smooth], dtype=float)
+
+    def steepness(self, at: Points, length: Array) -> Array:
+        """Roughly how steep each h_i is near each point."""
+        slopes = np.zeros_like(at.h)
+        for i, term in enumerate(self.nonsmooth):
+            if term is not None and (kinks := term.kinks) is not None:
+                rows = 1.0 if kinks.K is None else norms(kinks.K)
+                slopes[:, i] = norms(np.maximum(abs(kinks.left), abs(kinks.right)) * rows)
+            elif term is not None:
+                step = length[:, None] / 10 * generic_direction(self.n)
+                rises = np.abs([term.value(at.x + s) - at.h[:, i] for s in (step, -step)])
+                slopes[:, i] = np.where(np.isfinite(rises), rises, 0).max(axis=0) * 10 / length
+        return slopes
+
+    def route(self, subproblem: str) -> Route:
+        """The compiled kernel where it can take every term and set, and otherwise cvxpy."""
+        others = [f"nonsmooth[{i}]" for i, t in enumerate(self.nonsmooth) if t and not t.kinks]
+        others += ["subject_to"] if self.region.curved else []
+        if others and subproblem == "compiled":
+            raise ValueError(
+                f"subproblem is 'compiled', but the kernel cannot take {', '.join(others)}. "
+                "Use 'auto' or 'cvxpy'."
+            )
+        name = "cvxpy" if others or subproblem == "cvxpy" else "compiled"
+        if name not in self._routes:
+            if name == "cvxpy":
+                from pqnm.conic_route import ConicRoute
+
+                self._routes[name] = ConicRoute(self.region, self.nonsmooth)
+            else:
+                from pqnm.kernel.route import CompiledRoute
+
+                kinks = [None if term is None else term.kinks for term in self.nonsmooth]
+                self._routes[name] = CompiledRoute(self.region, kinks)
+        return self._routes[name]
+
+    def outside(self, X: Array, tolerance: float = 1e-12) -> Array:
+        """Which points are infeasible, or outside the domain of some h_i."""
+        outside = self.region.violation(X) > tolerance * np.abs(X).max(axis=1)
+        if self.region.curved:
+            outside |= [self._indicator(x) != 0 for x in X]
+        for term in self.nonsmooth:
+            if term is not None and not term.finite:
+                outside |= ~np.isfinite(term.value(X))
+        return outside
+
+    def project(self, X: Array) -> tuple[Array, Array]:
+        """The nearest feasible points, and which ones had to move."""
+        moved, X = self.outside(X), X.copy()
+        if len(self.region.K) or self.route("auto").name == "cvxpy":
+            for _ in range(2):  # from far away, the first pass leaves a large rounding error
+                rows = np.flatnonzero(moved)[self.outside(X[moved])] if moved.any() else []
+                if len(rows):
+                    X[rows] += self._towards_feasible(X[rows])
+        return self.region.clip(X), moved
+
+    def _towards_feasible(self, X: Array) -> Array:
+        """(8) with no objective at all is a projection."""
+        G, B = np.zeros((len(X), self.m, self.n)), np.zeros((1, self.m, 1, 1))
+        models = Models.plain(X, G, B, G[:, :, 0], np.zeros((1, self.m)), 1.0)
+        steps = self.route("auto").solve(models)
+        if np.any((steps.quality != EXACT) & self.outside(X + np.nan_to_num(steps.d), 1e-8)):
+            raise ValueError(
+                "The start is not feasible, and no feasible point was found: subject_to and the "
+                "domains of the nonsmooth terms may have no point in common."
+            )
+        return steps.d
+
+    @cached_property
+    def _indicator(self) -> Callable[[Array], float]:
+        from pqnm.conic import indicator
+
+        return indicator(self.region)
+
+
+def generic_direction(n: int) -> Array:
+    """A fixed unit vector that no structure of a problem is likely to single out."""
+    direction = np.random.default_rng(0).standard_normal(n)
+    return direction / norms(direction)
+
+
+def _convexified(H: Array) -> Array:
+    """H with its negative eigenvalues mirrored. A Hessian that is not finite tells nothing."""
+    size = np.abs(H).max()
+    if not 0 < size < np.inf:
+        return np.zeros_like(H)
+    if is_definite(H):
+        return H
+    values, vectors = np.linalg.eigh(H)
+    root = vectors * np.sqrt(np.maximum(np.abs(values), 1e-14 * size))
+    return root @ root.T

@@ -1,0 +1,145 @@
+"""Step rules: Armijo's (Algorithm 1), the unit step (Algorithm 2) and the accelerated step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqnm.inputs import Array
+from pqnm.instance import Instance, Points
+from pqnm.models import FAILED, Steps, apply, dots, norms
+from pqnm.runs import NOT_FINITE, RUNNING, STALLED, SUBPROBLEM_FAILED, Move, Runs
+
+_READ_BY_TRY = ("x", "g", "h", "G", "mix", "offset", "noise", "slope", "nfev", "njev")
+
+
+@dataclass
+class StepRule:
+    problem: Instance
+    tau: float
+    zeta: float
+    backtracks: bool
+    restarts: bool
+    direction: Callable[[Runs], Steps]
+
+    def __call__(self, runs: Runs, steps: Steps) -> Move:
+        raise NotImplementedError
+
+    def _try(self, runs: Runs, steps: Steps, step: Array, required: Array) -> Move:
+        """Go to x + step·d. The status is RUNNING where the merit changes by at most `required`.
+
+        Near a solution, or beside a large constant, rounding hides the change in F. There the
+        trapezoid rule on the gradients measures it instead, which is exact for a quadratic.
+        """
+        s = step[:, None] * steps.d
+        x = self.problem.region.clip(runs.x + s)
+        g, h = self.problem.values(x)
+        measured = (g - runs.g) + (h - runs.h)
+        finite = np.isfinite(measured).all(axis=1)
+        hopeful = finite & (runs.merit(measured - runs.noise) <= required)
+        if hopeful.all():
+            G = self.problem.gradients(x)
+        else:
+            G = runs.G.copy()
+            G[hopeful] = self.problem.gradients(x[hopeful])
+        runs.nfev += 1
+        runs.njev += hopeful
+
+        bend = dots(G - runs.G, s[:, None])
+        finite &= np.isfinite(bend).all(axis=1)
+        estimate = dots(runs.G, s[:, None]) + bend / 2 + step[:, None] * steps.dh
+        change = np.where(np.abs(estimate - measured) <= runs.noise, estimate, measured)
+        passed = hopeful & (runs.merit(change - 1e-14 * runs.slope * norms(s)[:, None]) <= required)
+        if step.min() < 1:
+            # A wrong gradient passes its own test once the step is lost in rounding. A right
+            # one shows the curvature that made the longer step fail.
+            proven = runs.merit(measured + runs.noise) <= required
+            least = -1e-3 * self.zeta * (1 - self.tau) * step * steps.promise
+            passed &= proven | (apply(runs.mix, np.abs(bend)).max(axis=1) >= least)
+        status = np.where(finite, np.where(passed, RUNNING, STALLED), NOT_FINITE)
+        return Move(x, g, h, G, step, change, status)
+
+
+class UnitStep(StepRule):
+    def __call__(self, runs: Runs, steps: Steps) -> Move:
+        move = self._try(runs, steps, np.ones(len(runs)), np.full(len(runs), np.inf))
+        return _stay_where_stuck(runs, move)
+
+
+class Armijo(StepRule):
+    """The longest of λ = 1, ζ, ζ², … that satisfies (11)."""
+
+    def __call__(self, runs: Runs, steps: Steps) -> Move:
+        # The second term is the subproblem's own error, and zero if there is none.
+        rate = self.tau * steps.promise + (steps.theta - steps.promise)
+        move = self._try(runs, steps, np.ones(len(runs)), rate)
+        step, rows = 1.0, np.flatnonzero(move.status != RUNNING)
+        while len(rows) and step > 1e-40:
+            step *= self.zeta
+            some = runs.only(*_READ_BY_TRY)[rows]
+            move[rows] = trial = self._try(
+                some, steps[rows], np.full(len(rows), step), step * rate[rows]
+            )
+            runs.nfev[rows], runs.njev[rows] = some.nfev, some.njev
+            rows = rows[(trial.status != RUNNING) & (trial.x != some.x).any(axis=1)]
+        return _stay_where_stuck(runs, move)
+
+
+class Accelerated(StepRule):
+    """Tanabe, Fukuda and Yamashita's step (arXiv 2202.10994), with ω as their ℓ.
+
+    It solves (8) at an extrapolated point y, with term i offset by F_i(y) - F_i(x).
+    """
+
+    def __call__(self, runs: Runs, steps: Steps) -> Move:
+        t, runs.momentum = runs.momentum, np.sqrt(runs.momentum**2 + 0.25) + 0.5
+        push = (np.maximum(t - 1, 0) / runs.momentum)[:, None] * (runs.x - runs.previous)
+        y = self.problem.points(runs.x + push)
+        runs.nfev += 1
+        runs.njev += 1
+        lost = ~np.isfinite(y.g + y.h + y.G.sum(axis=2)).all(axis=1)  # y left the domain
+        y[lost], runs.momentum[lost] = runs.only("x", "g", "h", "G")[lost], 1
+        measured, estimate = y.g - runs.g, dots(runs.G + y.G, (y.x - runs.x)[:, None]) / 2
+        rise = (
+            np.where(np.abs(estimate - measured) <= runs.noise, estimate, measured) + y.h - runs.h
+        )
+
+        there = runs[np.arange(len(runs))]
+        vars(there).update(vars(y), offset=runs.offset + apply(runs.mix, rise))
+        move = self._from(there)
+        rows = np.flatnonzero(move.status != RUNNING) if self.backtracks else np.zeros(0, int)
+        while len(rows := rows[there.omega[rows] < 1e40 * runs.omega[rows]]):
+            there.omega[rows] /= self.zeta
+            some = there[rows]
+            move[rows] = trial = self._from(some)
+            there.nfev[rows], there.njev[rows] = some.nfev, some.njev
+            again = (trial.status != RUNNING) & (trial.status != SUBPROBLEM_FAILED)
+            rows = rows[again & (trial.x != some.x).any(axis=1)]
+
+        runs.omega, runs.nfev, runs.njev, runs.previous = (
+            there.omega,
+            there.nfev,
+            there.njev,
+            runs.x,
+        )
+        move.change += rise
+        if self.restarts:  # O'Donoghue and Candès: drop the momentum once it points uphill
+            runs.momentum[dots(y.x - move.x, move.x - runs.x) > 0] = 1
+        return _stay_where_stuck(runs, move)
+
+    def _from(self, there: Runs) -> Move:
+        steps = self.direction(there)
+        beta = steps.theta + there.omega * there.omega_unit / 2 * dots(steps.d, steps.d)
+        required = beta + 1e-14 * np.abs(there.offset).max(axis=1) if self.backtracks else np.inf
+        move = self._try(there, steps, np.ones(len(there)), required)
+        move.status[steps.quality == FAILED] = SUBPROBLEM_FAILED
+        return move
+
+
+def _stay_where_stuck(runs: Runs, move: Move) -> Move:
+    move.status[(move.x == runs.x).all(axis=1) & (move.status == RUNNING)] = STALLED
+    stuck = move.status != RUNNING
+    if stuck.any():
+        Points(move.x, move.g, move.h, move.G)[stuck] = runs.only("x", "g", "h", "G")[stuck]
+        move.step[stuck], move.change[stuck] = 0, 0
+    return move

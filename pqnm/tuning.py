@@ -1,0 +1,248 @@
+"""ω, the objectives' scales and the stopping test: the paper's, or chosen as the run goes."""
+
+import numpy as np
+
+from pqnm import differences
+from pqnm.curvature import Curvature, stiffness
+from pqnm.inputs import Array
+from pqnm.instance import Instance, generic_direction
+from pqnm.models import EXACT, FAILED, Models, Route, Steps, apply, dots, norms
+from pqnm.runs import CONVERGED, RUNNING, STALLED, SUBPROBLEM_FAILED, Move, Runs
+
+SMALL = 1e-8  # a relative ω that leaves Newton's step as it is, yet keeps it well defined
+MEASURE_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
+
+
+class Fixed:
+    """The paper's algorithm: a constant ω, B⁰ = I, no rescaling, and a stop at ‖d‖ < tol."""
+
+    def __init__(
+        self, problem: Instance, route: Route, curvature: Curvature, tol: float, aimed: bool
+    ) -> None:
+        self.problem, self.route, self.curvature = problem, route, curvature
+        self.tol, self.aimed = tol, aimed
+
+    def start(self, runs: Runs, omega: float | str, B0: Array | None) -> None:
+        runs.omega[:] = omega
+        runs.B = self.curvature.start(self.problem, runs, np.ones_like(runs.g))
+        if B0 is not None:
+            runs.B[:] = B0
+
+    def prepare(self, runs: Runs) -> None:
+        """Bring the sizes up to date with the iterate."""
+        runs.stiffness = (
+            stiffness(runs.B) + runs.omega[:, None] / runs.mix.max(axis=(1, 2))[:, None]
+        )
+        self._measure_noise(runs)
+
+    def direction(self, runs: Runs) -> Steps:
+        omega = runs.omega * runs.omega_unit
+        return self.route.solve(
+            Models(
+                runs.x, runs.G, runs.B, runs.h, runs.mix, runs.offset, omega, runs.lam, runs.norm_d
+            )
+        )
+
+    def verdict(self, runs: Runs, steps: Steps) -> Array:
+        """Each run's status, given its direction."""
+        small = norms(steps.d) < self.tol
+        status = np.where(small, CONVERGED, RUNNING)
+        if steps.quality.any() or self.problem.differenced.any():
+            status[small & self._blind(runs, steps)] = STALLED
+            status[_unusable(steps, small)] = SUBPROBLEM_FAILED
+        return status
+
+    def learn(self, runs: Runs, steps: Steps, move: Move) -> None:
+        """Adapt to how the step went."""
+
+    def _measure_noise(self, runs: Runs) -> None:
+        size = norms(runs.x)[:, None]
+        runs.slope = norms(runs.G) + runs.steepness
+        terms = np.abs(runs.g) + np.abs(runs.h) + (runs.slope + runs.stiffness * size) * size
+        runs.noise = 1e-13 * terms + self.problem.value_errors * (
+            np.abs(runs.h) + runs.steepness * size
+        )
+
+    def _difference_noise(self, runs: Runs) -> Array:
+        """The rounding error of each gradient that comes from finite differences."""
+        at_widest = (
+            differences.EPS * np.abs(runs.g) / (differences.WIDEST * runs.first_size[:, None])
+        )
+        return self.problem.differenced * at_widest
+
+    def _blind(self, runs: Runs, steps: Steps) -> Array:
+        """Whether a differenced gradient is too coarse to vouch for a small d."""
+        w = runs.weights(steps.lam)
+        return dots(w, self._difference_noise(runs)) > 100 * self.tol * dots(w, runs.stiffness)
+
+
+class Automatic(Fixed):
+    """omega="auto". Each objective is divided by its own curvature, so units do not matter.
+
+    Where B tracks the curvature and a line search guards the step, ω only regularises and
+    shrinks as steps succeed. Elsewhere it stands in for the curvature, and starts at 1.
+    """
+
+    adaptive = True
+
+    def start(self, runs: Runs, omega: float | str, B0: Array | None) -> None:
+        exact = self.curvature.exact
+        guess = runs.stiffness if exact else self._probe(runs, runs.G)
+        floor = SMALL * (norms(runs.G) + runs.steepness) / runs.length[:, None]
+        runs.B = self.curvature.start(self.problem, runs, np.maximum(guess, floor))
+        if B0 is not None:
+            runs.B[:] = B0
+        runs.stiffness = guess
+        if self.curvature.tracks:
+            runs.omega[:] = SMALL if exact and self.problem.quadratic else 1e-3
+
+    def prepare(self, runs: Runs) -> None:
+        if self.curvature.tracks and self.adaptive:
+            runs.stiffness = np.zeros_like(runs.g) + stiffness(runs.B)
+        self._rescale(runs)
+
+    def direction(self, runs: Runs) -> Steps:
+        steps = super().direction(runs)
+        for omega in (1e-6, 1e-4, 1e-2):  # a larger ω makes the subproblem easier
+            if not steps.quality.any():
+                break
+            rows = np.flatnonzero((steps.quality != EXACT) & (runs.omega < omega))
+            if len(rows):
+                runs.omega[rows] = omega
+                steps[rows] = super().direction(runs[rows])
+        return steps
+
+    def verdict(self, runs: Runs, steps: Steps) -> Array:
+        """A small d proves little if B or ω is too large, so the true curvature must confirm it."""
+        size, tolerance = norms(steps.d), self._tolerance(runs)
+        small = size < np.minimum(tolerance, runs.threshold)
+        small |= (size < self.tol) & ~self._measurable(runs, steps)
+        status = np.where(small, CONVERGED, RUNNING)
+        doubted = _unusable(steps, small)
+        settled = self.curvature.exact & (runs.omega <= SMALL) & (size < tolerance)
+        rows = np.flatnonzero((small & ~settled) | doubted)
+        if len(rows):
+            status[rows] = self._confirm(runs, steps, rows, ~doubted[rows])
+        if self.problem.differenced.any():
+            status[(status == CONVERGED) & self._blind(runs, steps)] = STALLED
+        return status
+
+    def learn(self, runs: Runs, steps: Steps, move: Move) -> None:
+        if not self.adaptive:
+            return
+        if self.curvature.tracks:
+            held_back = runs.omega * runs.omega_unit * runs.norm_d**2 > -0.1 * steps.theta
+            lower = np.maximum(
+                runs.omega / 10, np.where(held_back, 1e-14, np.minimum(SMALL, runs.omega))
+            )
+            higher = np.where(held_back & (move.step > 0), runs.omega / move.step, runs.omega)
+            omega = np.where(move.step == 1, lower, higher)
+            # A direction that promises no more than its own error is noise, which ω damps.
+            runs.omega = np.minimum(
+                np.where(self._measurable(runs, steps), omega, 100 * runs.omega), 1e6
+            )
+        stuck = move.status != RUNNING
+        rows = np.flatnonzero(stuck & ~runs.restarted)
+        runs.restarted &= move.step < 1
+        if len(rows):  # before giving up, try once more with the true curvature
+            self._restart(runs, rows, self._measured(runs, steps, rows))
+            move.status[rows], runs.restarted[rows] = RUNNING, True
+
+    def _rescale(self, runs: Runs) -> None:
+        self._measure_noise(runs)
+        scale = np.maximum(runs.stiffness, runs.slope / runs.length[:, None])
+        scale = np.where(scale > 1e-290, scale, 0 if self.aimed else 1)
+        if self.aimed:
+            unit = apply(runs.mix, scale).max(axis=1)
+            runs.omega_unit = np.where(unit > 0, unit, 1)
+        else:
+            runs.mix = np.eye(self.problem.m) / scale[:, None]
+
+    def _tolerance(self, runs: Runs) -> Array:
+        """tol, shrunk where x itself is tiny, and never below the spacing of floats at x."""
+        return np.maximum(self.tol * np.minimum(runs.extent, 1), 1e-15 * norms(runs.x))
+
+    def _measurable(self, runs: Runs, steps: Steps) -> Array:
+        """Whether θ is a real decrease, beyond the subproblem's and the gradients' errors."""
+        # The cap keeps a run that flies off from hiding its slope in ever larger errors.
+        size = np.minimum(norms(runs.x), 1e4 * runs.first_size)[:, None]
+        relative = np.where(self.problem.differenced, differences.RESOLUTION, 1e-14)
+        noise = relative * runs.slope + 2e-15 * runs.stiffness * size + self._difference_noise(runs)
+        return -steps.theta > steps.error + dots(runs.weights(steps.lam), noise) * norms(steps.d)
+
+    def _confirm(self, runs: Runs, steps: Steps, rows: Array, small: Array) -> Array:
+        """Take Newton's direction as a second opinion. Where it is long, carry on afresh."""
+        check = self._measured(runs, steps, rows)
+        newton = self.direction(check)
+        distance, allowed = norms(newton.d), 10 * self._tolerance(check)
+        near = (distance <= allowed) | ~self._measurable(check, newton)
+        status = np.where(near & small & (newton.quality == EXACT), CONVERGED, RUNNING)
+        again = np.flatnonzero(status == RUNNING)
+        if len(again):
+            rows = rows[again]
+            self._restart(runs, rows, check[again])
+            some = runs[rows]
+            steps[rows] = fresh = self.direction(some)
+            runs.omega[rows] = some.omega
+            runs.threshold[rows] = norms(fresh.d) * np.fmin(0.5, (allowed / distance)[again] / 2)
+            status[again[_unusable(fresh, near[again])]] = SUBPROBLEM_FAILED
+        return status
+
+    def _measured(self, runs: Runs, steps: Steps, rows: Array) -> Runs:
+        """Some runs as they would be with the true curvature, and next to no ω."""
+        problem, check = (
+            self.problem,
+            runs.only(*(name for name in vars(runs) if name != "B"))[rows],
+        )
+        if problem.n <= MEASURE_UP_TO or (problem.has_hessians and self.curvature.dense):
+            check.B = problem.hessians(check, check.length)
+            check.njev += 0 if problem.has_hessians else problem.n
+            check.stiffness = np.zeros_like(check.g) + stiffness(check.B)
+        else:
+            along = self._probe(check, np.nan_to_num(steps.d[rows, None]) + np.zeros_like(check.G))
+            check.B, check.stiffness = along[..., None, None], along
+        runs.njev[rows] = check.njev
+        check.omega = np.minimum(check.omega, SMALL)
+        self._rescale(check)
+        return check
+
+    def _restart(self, runs: Runs, rows: Array, check: Runs) -> None:
+        if not self.adaptive:
+            return
+        if not self.curvature.exact:
+            runs.B[rows] = self.curvature.restart(runs.B[rows], check.B)
+        if self.curvature.tracks:
+            runs.omega[rows] = check.omega
+        else:
+            runs.omega[rows], runs.momentum[rows], runs.stiffness[rows] = 1, 1, check.stiffness
+        self.prepare(runs)
+
+    def _probe(self, runs: Runs, directions: Array) -> Array:
+        """Each objective's curvature along a direction of its own, from one more gradient."""
+        problem, curvature = self.problem, np.empty_like(runs.g)
+        unit = np.nan_to_num(directions / norms(directions)[..., None])
+        unit = 1e-3 * generic_direction(problem.n) - unit
+        for i, term in enumerate(problem.smooth):
+            s = problem.inwards(
+                runs.x, (1e-4 * runs.length / norms(unit[:, i]))[:, None] * unit[:, i]
+            )
+            curvature[:, i] = norms(term.gradient(runs.x + s) - runs.G[:, i]) / norms(s)
+        runs.njev += 1
+        return np.where(np.isfinite(curvature), curvature, 0)
+
+
+class Lipschitz(Automatic):
+    """omega="auto" without a line search: objective i gets ω = L_i, above the L/2 of Lemma 9."""
+
+    adaptive = False
+
+    def start(self, runs: Runs, omega: float | str, B0: Array | None) -> None:
+        super().start(runs, omega, B0)
+        runs.omega[:], runs.stiffness[:] = 1, self.problem.lipschitz
+
+
+def _unusable(steps: Steps, small: Array) -> Array:
+    """An inexact direction may serve as a step downhill, but never as a reason to stop."""
+    inexact = (steps.quality != EXACT) & (small | ~(steps.theta < 0))
+    result: Array = inexact | (steps.quality == FAILED)
+    return result
