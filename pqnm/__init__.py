@@ -3,9 +3,13 @@
 Numbers in brackets, such as (8), are the equations of that paper by Peng and Ren.
 """
 
+import importlib
+from types import ModuleType
+
 from pqnm import paper
 from pqnm.front import Front
 from pqnm.nonsmooth import L1, Convex, WorstCase
+from pqnm.pareto import pareto_front
 from pqnm.problem import Problem
 from pqnm.result import Direction, History, Result
 from pqnm.sets import Box, ConvexSet, Ellipsoid, Polyhedron, Simplex
@@ -35,4 +39,12 @@ __all__ = [
     "minimize",
     "multistart",
     "paper",
+    "pareto_front",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`pqnm.problems` is built on this package, so it loads on first use."""
+    if name == "problems":
+        return importlib.import_module("pqnm.problems")
+    raise AttributeError(f"module 'pqnm' has no attribute {name!r}")

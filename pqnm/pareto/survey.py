@@ -1,0 +1,119 @@
+"""Everything found so far about a front, and the runs that find more."""
+
+import numpy as np
+
+from pqnm.inputs import Array
+from pqnm.result import Result
+from pqnm.runner import Runner, checked_points
+from pqnm.runs import Aim
+
+
+class Survey:
+    """Row k of X and F is where results[k] ended. F leaves out the terms' constants."""
+
+    def __init__(self, runner: Runner, rng: np.random.Generator, x0: Array | None) -> None:
+        self.runner, self.problem, self.rng, self.x0 = runner, runner.instance, rng, x0
+        m, n = self.problem.m, self.problem.n
+        self.tilt = self.problem.route(runner.options.subproblem).tilt
+        self.results: list[Result] = []
+        self.X, self.F = np.zeros((0, n)), np.zeros((0, m))
+        self.usable = np.zeros(0, dtype=bool)  # whether a point may shape the front
+        self.ideal, self.span = np.zeros(m), np.ones(m)
+        self.least_span = np.zeros(m)  # a smaller range is rounding error
+        self.ends = np.zeros(0, dtype=int)
+
+    def scaled(self, rows: Array) -> Array:
+        """The objectives, each running from 0 to 1 along the front."""
+        return (self.F[rows] - self.ideal) / self.span
+
+    def run(self, X: Array, mix: Array, level: Array | None = None) -> Array:
+        """Minimise max(mix @ F - level) from each start. Returns the new rows."""
+        aim = Aim(mix, np.zeros(mix.shape[:2]) if level is None else level)
+        results = self.runner.run(X, "a start of pareto_front", aim)
+        ends = np.array([run.x for run in results])
+        self.results += results
+        self.X = np.vstack([self.X, ends])
+        self.F = np.vstack([self.F, sum(self.problem.values(ends))])
+        self.usable = np.append(self.usable, [run.success for run in results])
+        return np.arange(len(self.X) - len(X), len(self.X))
+
+    def shoot(self, X: Array, targets: Array, rays: Array, ignored: Array | None = None) -> Array:
+        """Go to where the line through each scaled target, along its ray, meets the front."""
+        m = self.problem.m
+        # Beyond two objectives, a slight tilt keeps a run off merely weakly optimal points.
+        mix = (np.eye(m) + self.tilt * (m > 2)) / rays[:, :, None]
+        level = np.einsum("kai,ki->ka", mix, targets + self.ideal / self.span)
+        return self.run(X, mix / self.span, level if ignored is None else level + 100 * ignored)
+
+    def between(self, a: Array, b: Array, share: Array) -> Array:
+        """Starts on the way from rows a to rows b, or at a where the domain has a hole."""
+        X = self.X[a] + share[:, None] * (self.X[b] - self.X[a])
+        return X if self.problem.convex else np.where(self._finite(X)[:, None], X, self.X[a])
+
+    def best(self) -> Array:
+        """The distinct nondominated rows, by first objective. It also renews the scaling."""
+        rows = np.flatnonzero(self.usable)
+        f = self.scaled(rows)
+        # The tilt also drops a point that gains only rounding error for a real loss.
+        rows = rows[_nondominated(f + self.tilt * f.sum(axis=1, keepdims=True))]
+        self.ideal, span = self.F[rows].min(axis=0), np.ptp(self.F[rows], axis=0)
+        self.span = np.where(span > self.least_span, span, self.span)
+        rows = rows[np.sort(np.unique(self.scaled(rows).round(7), axis=0, return_index=True)[1])]
+        return rows[np.lexsort(self.F[rows].T[::-1])]
+
+    def finished(self, rows: Array) -> list[int]:
+        """The converged rows that are nondominated as reported, by first objective."""
+        rows = rows[[self.results[k].success for k in rows]]
+        if len(rows) == 0:
+            return []
+        F = np.array([self.results[k].fun for k in rows])
+        kept = _nondominated(F)
+        return [int(k) for k in rows[kept][np.lexsort(F[kept].T[::-1])]]
+
+    def explore(self, n_points: int) -> None:
+        """Where the problem may be nonconvex, look for parts of the front from random starts."""
+        if not self.problem.convex:
+            X = self.starts(int(np.clip(min(n_points, 2000 / self.problem.n), 8, 100)))
+            targets = self.rng.dirichlet(np.ones(self.problem.m), len(X))
+            self.shoot(X, targets, np.maximum(targets, 0.05))
+
+    def starts(self, count: int) -> Array:
+        """Feasible points where everything is finite: x0 or a central one, then random ones."""
+        problem, n = self.problem, self.problem.n
+        lower, upper = problem.region.lower[:n], problem.region.upper[:n]
+        boxed = np.isfinite(lower) & np.isfinite(upper)
+        low, width = (
+            np.where(boxed, lower, 0),
+            np.where(boxed, upper, 0) - np.where(boxed, lower, 0),
+        )
+        centre = problem.region.clip(np.zeros((1, n)) if problem.convex else low[None] + width / 2)
+        centre, moved = problem.project(centre if self.x0 is None else self.x0)
+        if self.x0 is not None or problem.convex:
+            checked_points(problem, centre, "the start x0", moved)
+        found = centre[self._finite(centre)]
+        for spread, positive in ((1, False), (1, True), (0.1, True), (10, True), (1e-3, False)):
+            if len(found) >= count:
+                break
+            noise = self.rng.standard_normal((count, n)) * spread * np.maximum(np.abs(centre), 1)
+            X = centre + problem.inwards(centre, np.abs(noise) if positive else noise)
+            X = problem.project(np.where(boxed, low + width * self.rng.random(X.shape), X))[0]
+            found = np.vstack([found, X[self._finite(X)]])
+        if len(found) == 0:
+            raise ValueError(
+                "pareto_front found no point where every objective and gradient is finite. "
+                "Give one as x0, or state the domain with subject_to."
+            )
+        return found[:count]
+
+    def _finite(self, X: Array) -> Array:
+        with np.errstate(all="ignore"):  # leaving the domain is what this looks for
+            at = self.problem.points(X)
+            return np.isfinite(at.g + at.h + at.G.sum(axis=2)).all(axis=1)
+
+
+def _nondominated(F: Array) -> Array:
+    import moocore
+
+    if F.shape[1] == 1:
+        return np.arange(len(F)) == F.argmin()
+    return np.asarray(moocore.is_nondominated(F))
