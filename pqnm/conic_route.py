@@ -1,7 +1,12 @@
-"""The paper's route to the direction: (23), or (25) for polyhedra, in cvxpy."""
+"""The paper's route to the direction: (23), or (25) for polyhedra, in cvxpy.
+
+An interior-point method leaves d off by about 1e-5 on the curved constraints of (25), too much
+to stop at ‖d‖ < 1e-6. So a Newton step follows: the same program, with each ½dᵀB_i d replaced
+by its tangent, and the curvature moved into the cost. That one is solved to nearly all digits.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +17,23 @@ from pqnm.models import EXACT, FAILED, INEXACT, Models, Steps
 from pqnm.nonsmooth import NonsmoothTerm
 from pqnm.region import Region
 
-TOLERANCES = (1e-12, 1e-10, 1e-9)  # tried in turn, until the solver can prove one
+
+class _Data(NamedTuple):
+    """Term a under the max is constant[a] + G[a] @ d + ½dᵀB[a]d + mix[a] @ h(x + d)."""
+
+    x: Array
+    constant: Array
+    G: Array
+    B: Array
+    mix: Array
+    omega: float
+
+
+class _Solution(NamedTuple):
+    quality: int
+    d: Array
+    lam: Array
+    tolerance: float
 
 
 class ConicRoute:
@@ -21,36 +42,60 @@ class ConicRoute:
 
     def __init__(self, region: Region, terms: Sequence[NonsmoothTerm | None]) -> None:
         self.region, self.terms = region, terms
-        self._programs: dict[tuple[int, bool, bool], _Program] = {}
+        self._programs: dict[tuple[int, bool, bool, bool], _Program] = {}
 
     def solve(self, models: Models) -> Steps:
-        found = [self._solve_one(models[np.array([k])]) for k in range(len(models))]
+        found = [self._step(models[np.array([k])]) for k in range(len(models))]
         return Steps(*map(np.array, zip(*found, strict=True)))
 
-    def _solve_one(self, one: Models) -> tuple[Any, ...]:
-        x, G, B, h, mix, offset, omega, lam, size = (value[0] for value in vars(one).values())
-        (terms, m), dense = mix.shape, B.shape[-1] > 1
-        d, quality, error = np.zeros_like(x), FAILED, 0.0
-        mixed_G, mixed_B = mix @ G, np.tensordot(mix, B, 1)
-        if np.isfinite(mixed_G).all() and np.isfinite(mixed_B).all():
-            key = terms, dense, terms == m and not np.any(mix[~np.eye(m, dtype=bool)])
-            if key not in self._programs:
-                self._programs[key] = _Program(self.region, self.terms, *key)
-            program = self._programs[key]
-            data = x, mixed_G, mixed_B, mix, offset - mix @ h, omega
-            quality, d, lam, error = program.solve(*data, size=size) or (FAILED, d, lam, error)
+    def _step(self, one: Models) -> tuple[Any, ...]:
+        x, G, B, h, mix, offset, omega, lam = (value[0] for value in vars(one).values())
+        G, B = mix @ G, np.tensordot(mix, B, 1)
+        # The solver's tolerances suit numbers near 1.
+        length, constant = max(1.0, np.abs(x).max()), offset - mix @ h
+        sizes = (omega + np.abs(B).max(axis=(1, 2))) * length**2 + np.abs(G).max(axis=1) * length
+        scale = max(sizes.min(), np.abs(constant).min())
+        found = _Solution(FAILED, np.zeros_like(x), lam, 0.0)
+        if np.isfinite(sizes).all():
+            data = _Data(x, constant / scale, G / scale, B / scale, mix / scale, omega / scale)
+            found = self._solve(data, found)
+        quality, d, lam, tolerance = found
 
         # θ is worked out from d, and never taken from the solver.
         end = self.region.clip((x + d)[None])
         dh = np.array([0.0 if t is None else t.value(end)[0] for t in self.terms]) - h
-        bend = (B @ d @ d if dense else B[:, 0, 0] * (d @ d)) / 2
-        theta = np.max(offset + mix @ (G @ d + bend + dh))
-        error += np.max(mix @ (np.abs(h) * [0 if t is None else t.error for t in self.terms]))
-        bound = -omega * (d @ d) - lam @ mix @ bend
-        if not np.isfinite(theta):
-            quality = FAILED
-        promise = min(theta, bound) if quality == EXACT else theta
-        return d, theta, dh, lam, quality, error + theta - promise, promise
+        bend = _times(B, d) @ d / 2
+        theta = np.max(offset + G @ d + bend + mix @ dh)
+        quality = quality if np.isfinite(theta) else FAILED
+        promise = min(theta, -omega * (d @ d) - lam @ bend) if quality == EXACT else theta
+        inexact_h = np.abs(h) * [0 if t is None else t.error for t in self.terms]
+        error = 10 * tolerance * scale + np.max(mix @ inexact_h) + theta - promise
+        return d, theta, dh, lam, quality, error, promise
+
+    def _solve(self, data: _Data, guess: _Solution) -> _Solution:
+        curved = len(data.G) > 1 and data.B.any()  # otherwise the Newton step alone is exact
+        first = (self._program(data, cones=True).solve(data, [1e-8]) if curved else None) or guess
+        best = first
+        for _ in range(4):
+            d, Bd = best.d, _times(data.B, best.d)
+            tangents = data._replace(constant=data.constant - Bd @ d / 2, G=data.G + Bd)
+            H = np.tensordot(best.lam, data.B, 1)[None]
+            program = self._program(data, cones=False)
+            new = program.solve(tangents._replace(B=H), (1e-12, 1e-10, 1e-8), centre=d)
+            if new is None or new.quality > first.quality:
+                break
+            if not curved or np.max(_times(data.B, new.d - d) @ (new.d - d)) <= 1e-9:
+                return new
+            best = new._replace(quality=INEXACT)
+        return first if first.quality == EXACT else best
+
+    def _program(self, data: _Data, cones: bool) -> "_Program":
+        terms, m = data.mix.shape
+        diagonal = terms == m and not np.any(data.mix[~np.eye(m, dtype=bool)])
+        key = terms, cones, data.B.shape[-1] > 1, diagonal
+        if key not in self._programs:
+            self._programs[key] = _Program(self.region, self.terms, *key)
+        return self._programs[key]
 
 
 class _Program:
@@ -61,68 +106,60 @@ class _Program:
         region: Region,
         nonsmooth: Sequence[NonsmoothTerm | None],
         terms: int,
+        cones: bool,
         dense: bool,
         diagonal: bool,
     ) -> None:
         n = region.n
-        self.x, self.G, self.constant = (
+        self.x, self.constant, self.G = (
             cp.Parameter(n),
-            cp.Parameter((terms, n)),
             cp.Parameter(terms),
+            cp.Parameter((terms, n)),
         )
         self.mix = cp.Parameter((terms, len(nonsmooth)), nonneg=True)
-        self.omega, self.unit = cp.Parameter(nonneg=True), cp.Parameter(terms, nonneg=True)
-        self.roots = [cp.Parameter((n, n) if dense else ()) for _ in range(terms)]
-        self.d, z, mu, squares = cp.Variable(n), cp.Variable(n), cp.Variable(), cp.Variable(terms)
+        self.omega, self.pull = cp.Parameter(nonneg=True), cp.Parameter(n)
+        self.roots = [cp.Parameter((n, n) if dense else ()) for _ in range(terms if cones else 1)]
+        self.d, z, mu = cp.Variable(n), cp.Variable(n), cp.Variable()
 
         h, constraints = {}, [z == self.x + self.d, *region.constraints(z)]
         for i, term in enumerate(nonsmooth):
             if term is not None:
                 h[i], own = term.expression(z)
                 constraints += own
-        models = []
-        for a, root in enumerate(self.roots):
-            bend = cp.sum_squares(root @ self.d if dense else root * self.d)
-            if terms > 1:
-                constraints.append(bend <= squares[a])
-                bend = self.unit[a] * squares[a]
+        bends = [cp.sum_squares(root @ self.d if dense else root * self.d) for root in self.roots]
+        self.bounds = []
+        for a in range(terms):
             penalty = sum(self.mix[a, i] * h[i] for i in h if i == a or not diagonal)
-            models.append(self.constant[a] + self.G[a] @ self.d + bend + penalty)
-        self.bounds = [model <= mu for model in models] if terms > 1 else []
-        cost = (mu if terms > 1 else models[0]) + self.omega / 2 * cp.sum_squares(self.d)
+            model = self.constant[a] + self.G[a] @ self.d + penalty
+            self.bounds.append(model + bends[a] <= mu if cones else model <= mu)
+        cost = mu + self.omega / 2 * cp.sum_squares(self.d)
+        cost += 0 if cones else bends[0] - self.pull @ self.d
         self.program = cp.Problem(cp.Minimize(cost), constraints + self.bounds)
         # With many parameters, cvxpy is quicker to start afresh than to keep a template.
-        self.afresh = (dense and terms * n * n > 5000) or n > 2000 or not self.program.is_dpp()
+        self.afresh = n > (50 if dense else 1000) or not self.program.is_dpp()
 
     def solve(
-        self, x: Array, G: Array, B: Array, mix: Array, constant: Array, omega: float, size: float
-    ) -> tuple[int, Array, Array, float] | None:
-        """The quality, d, the multipliers and the error of θ."""
-        values, vectors = np.linalg.eigh(B)
-        roots = np.sqrt(np.maximum(values, 0) / 2)[:, :, None] * vectors.swapaxes(1, 2)
-        stiffness, length = np.maximum(values[:, -1], 0), max(1.0, np.abs(x).max())
-        sizes = (omega + stiffness) * length**2 + np.abs(G).max(axis=1) * length
-        scale = max(sizes.min(), np.abs(constant).min() if mix.any() else 0)
-        self.x.value, self.omega.value = x, omega / scale
-        self.G.value, self.mix.value, self.constant.value = G / scale, mix / scale, constant / scale
-
-        best = None
-        for tolerance in TOLERANCES:
-            # A cone is solved accurately only if what it holds is near 1, so ½dᵀBd goes in
-            # as a multiple of its expected size.
-            unit = (stiffness + omega) * max(size, 1e-5 * length) ** 2 / scale
-            self.unit.value = unit = unit if self.bounds else np.ones(1)
-            for parameter, root in zip(
-                self.roots, roots / np.sqrt(unit * scale)[:, None, None], strict=True
-            ):
-                parameter.value = root.reshape(parameter.shape)
+        self, data: _Data, tolerances: Sequence[float], centre: Array | None = None
+    ) -> _Solution | None:
+        """Try the tolerances in turn, until the solver can prove one."""
+        self.x.value, self.constant.value, self.G.value, B, self.mix.value, self.omega.value = data
+        if centre is not None:
+            self.pull.value = _times(B, centre)[0]
+        values, vectors = np.linalg.eigh(B / 2)
+        roots = np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.swapaxes(1, 2)
+        for parameter, root in zip(self.roots, roots, strict=True):
+            parameter.value = root.reshape(parameter.shape)
+        found = None
+        for tolerance in tolerances:
             quality = conic.solve(self.program, tolerance, ignore_dpp=self.afresh)
-            if quality == FAILED or self.program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                size = length if size < length else 1e3 * size
-                continue
-            lam = np.maximum([float(np.sum(bound.dual_value)) for bound in self.bounds] or [1.0], 0)
-            best = quality, self.d.value, lam / lam.sum(), 10 * tolerance * scale
-            if quality != INEXACT:
-                break
-            size = float(np.linalg.norm(self.d.value))
-        return best
+            if quality != FAILED and self.program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                lam = np.maximum([np.sum(bound.dual_value) for bound in self.bounds], 0)
+                found = _Solution(quality, self.d.value, lam / lam.sum(), tolerance)
+                if quality == EXACT:
+                    break
+        return found
+
+
+def _times(B: Array, d: Array) -> Array:
+    """B[a] @ d for each a, where a 1 × 1 matrix stands for a multiple of the identity."""
+    return B @ d if B.shape[-1] > 1 else B[:, 0] * d

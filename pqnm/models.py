@@ -50,14 +50,13 @@ class Models(Batch):
     offset: Array  # (k, terms)
     omega: Array  # (k,)
     lam: Array  # (k, terms): a guess at the multipliers
-    size: Array  # (k,): a guess at ‖d‖
 
     @classmethod
     def plain(cls, x: Array, G: Array, B: Array, h: Array, mix: Array, omega: float) -> Self:
         """Subproblems with one mix and one ω, no offsets and no guesses."""
         k, terms = len(x), len(mix)
         offset, lam = np.zeros((k, terms)), np.full((k, terms), 1 / terms)
-        return cls(x, G, B, h, np.tile(mix, (k, 1, 1)), offset, np.full(k, omega), lam, np.ones(k))
+        return cls(x, G, B, h, np.tile(mix, (k, 1, 1)), offset, np.full(k, omega), lam)
 
 
 @dataclass

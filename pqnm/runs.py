@@ -48,7 +48,7 @@ class Runs(Points):
         # Sizes, in the problem's own units. They set the scales and the rounding errors.
         self.first_size = np.maximum(norms(self.x), 1.0)
         self.extent = norms(self.x)  # the largest ‖x‖ so far
-        self.norm_d = self.length.copy()
+        self.norm_d = np.zeros(k)
         self.steepness = problem.steepness(start, self.length)  # of each h_i
         self.slope = np.zeros((k, m))  # of each F_i
         self.stiffness = np.zeros((k, m))  # the largest curvature of each g_i

@@ -38,9 +38,7 @@ class Fixed:
     def direction(self, runs: Runs) -> Steps:
         omega = runs.omega * runs.omega_unit
         return self.route.solve(
-            Models(
-                runs.x, runs.G, runs.B, runs.h, runs.mix, runs.offset, omega, runs.lam, runs.norm_d
-            )
+            Models(runs.x, runs.G, runs.B, runs.h, runs.mix, runs.offset, omega, runs.lam)
         )
 
     def verdict(self, runs: Runs, steps: Steps) -> Array:
