@@ -1,0 +1,1 @@
+"""Benchmarks against the project's targets and its peers: `python -m benchmarks --help`."""

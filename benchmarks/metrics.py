@@ -1,0 +1,55 @@
+"""Measures of fronts, and Dolan and Moré's performance profiles.
+
+The measures of a front expect objectives that `normalise` has scaled to [0, 1].
+"""
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from benchmarks.model import Array
+
+
+def nondominated(F: Array) -> Array:
+    """The distinct nondominated rows, sorted by the first objective."""
+    return np.unique(F[moocore.is_nondominated(F)], axis=0) if len(F) else F
+
+
+def normalise(F: Array, reference: Array) -> Array:
+    """Scale each objective so that the reference front spans [0, 1]."""
+    span = np.ptp(reference, axis=0)
+    return (F - reference.min(axis=0)) / np.where(span > 0, span, 1)
+
+
+def hypervolume(F: Array) -> float:
+    """The volume that F dominates, up to 1.1 in every objective. Higher is better."""
+    return float(moocore.hypervolume(F, ref=np.full(F.shape[1], 1.1))) if len(F) else 0.0
+
+
+def purity(F: Array, rivals: Array, margin: float = 1e-6) -> float:
+    """The share of F that no rival dominates by more than rounding. Higher is better."""
+    lead = F[:, None] - rivals
+    beaten = ((lead >= 0).all(axis=2) & (lead > margin).any(axis=2)).any(axis=1)
+    return float(1 - beaten.mean()) if len(F) else 0.0
+
+
+def spread(F: Array) -> float:
+    """Γ: the widest stretch of any objective's range that holds no point. Lower is better."""
+    ends = np.outer([0, 1], np.ones(F.shape[1]))
+    return float(np.diff(np.sort(np.vstack([ends, F.clip(0, 1)]), axis=0), axis=0).max())
+
+
+def gap_ratio(F: Array) -> float:
+    """For two objectives, the largest distance between neighbours over the mean distance."""
+    steps = np.linalg.norm(np.diff(F[np.argsort(F[:, 0])], axis=0), axis=1)
+    return float(steps.max() / steps.mean()) if len(steps) else np.inf
+
+
+def profile(costs: ArrayLike, factors: ArrayLike) -> Array:
+    """For each factor and solver, the share of cases solved within that factor of the best cost.
+
+    `costs` has a row for each case and a column for each solver; a failure costs infinity.
+    """
+    table = np.asarray(costs, dtype=float)
+    limit = np.multiply.outer(np.asarray(factors), table.min(axis=1, keepdims=True))
+    return (np.isfinite(table) & (table <= limit)).mean(axis=1)
