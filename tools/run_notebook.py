@@ -79,8 +79,11 @@ def execute(source: Path, parameters: dict[str, str]) -> NotebookNode:
                 iopub_timeout=60,
                 kernel_manager_class=OwnKernel,
                 config=Config(KernelManager=sockets if usable else {}),
-                # The user's IPython profile and start-up files stay out of the results.
-                extra_arguments=[f"--ipython-dir={private}", "--HistoryManager.enabled=False"],
+                extra_arguments=[
+                    f"--ipython-dir={private}",  # keeps the user's profile out of the results
+                    "--HistoryManager.enabled=False",
+                    "--log-level=CRITICAL",  # or it may log its own shutdown as an error
+                ],
             )
         except papermill.PapermillExecutionError as error:
             traceback = ANSI_COLOUR.sub("", "\n".join(error.traceback))
@@ -128,6 +131,8 @@ def run(source: Path, target: Path, parameters: dict[str, str]) -> None:
     if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
         raise NotebookError(f"{source} stopped before its last cell.")
     strip(notebook)
+    if target == source and notebook == nbformat.read(source, as_version=4):
+        return  # nothing is new, so make has nothing to rebuild
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     nbformat.write(notebook, partial)
