@@ -49,7 +49,7 @@ class ConicRoute:
         return Steps(*map(np.array, zip(*found, strict=True)))
 
     def _step(self, one: Models) -> tuple[Any, ...]:
-        x, G, B, h, mix, offset, omega, lam = (value[0] for value in vars(one).values())
+        x, G, B, h, mix, offset, omega, lam, _ = (value[0] for value in vars(one).values())
         G, B = mix @ G, np.tensordot(mix, B, 1)
         # The solver's tolerances suit numbers near 1.
         length, constant = max(1.0, np.abs(x).max()), offset - mix @ h

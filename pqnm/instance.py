@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -167,6 +167,7 @@ class Instance:
         return indicator(self.region)
 
 
+@cache
 def generic_direction(n: int) -> Array:
     """A fixed unit vector that no structure of a problem is likely to single out."""
     direction = np.random.default_rng(0).standard_normal(n)

@@ -7,7 +7,9 @@ import numpy as np
 
 from pqnm.inputs import Array
 
-EXACT, INEXACT, FAILED = 0, 1, 2  # how well a subproblem was solved
+# How well a subproblem was solved. WEIGHTED: d is exact for weights that may not be the best.
+# If that d is small, x is nearly stationary for those weights, which is all that a stop needs.
+EXACT, WEIGHTED, INEXACT, FAILED = range(4)
 
 
 class Batch:
@@ -50,13 +52,14 @@ class Models(Batch):
     offset: Array  # (k, terms)
     omega: Array  # (k,)
     lam: Array  # (k, terms): a guess at the multipliers
+    length: Array  # (k,): a typical ‖x‖, beside which rounding errors are judged
 
     @classmethod
     def plain(cls, x: Array, G: Array, B: Array, h: Array, mix: Array, omega: float) -> Self:
         """Subproblems with one mix and one ω, no offsets and no guesses."""
         k, terms = len(x), len(mix)
         offset, lam = np.zeros((k, terms)), np.full((k, terms), 1 / terms)
-        return cls(x, G, B, h, np.tile(mix, (k, 1, 1)), offset, np.full(k, omega), lam)
+        return cls(x, G, B, h, np.tile(mix, (k, 1, 1)), offset, np.full(k, omega), lam, norms(x))
 
 
 @dataclass

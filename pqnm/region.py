@@ -101,7 +101,7 @@ class Region:
         return sum(costs), [sum(shares) == x]
 
     def maximize(self, x: Array) -> Any:
-        """The linear program (24) over the linear conditions, scaled for the solver's tolerances."""
+        """The linear program (24) over the linear conditions, scaled to suit the solver."""
         from scipy.optimize import linprog
 
         A, b, A_eq, b_eq = self.inequalities()

@@ -25,7 +25,8 @@ class _Record:
         return name in self.keys()
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [(name, _short(self[name])) for name in self.keys() if self[name] is not None]
+        names = self.keys()
+        return [(name, _short(self[name])) for name in names if self[name] is not None]
 
     def __repr__(self) -> str:
         return "\n".join(f"{name:>12}: {text}" for name, text in self._rows())

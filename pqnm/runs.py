@@ -22,6 +22,7 @@ class Aim(NamedTuple):
 
     mix: Array
     level: Array
+    lam: Array  # a guess at the multipliers
 
 
 class Runs(Points):
@@ -39,10 +40,12 @@ class Runs(Points):
             np.zeros((k, m)) if aim is None else apply(aim.mix, self.g + self.h) - aim.level
         )
         self.offset -= self.offset.max(axis=1, keepdims=True)
-        self.lam = np.full(self.offset.shape, 1 / self.offset.shape[1])
+        self.lam = np.full((k, m), 1 / m) if aim is None else aim.lam
         self.omega = np.ones(k)  # in units of `omega_unit`
         self.omega_unit = np.ones(k)
         self.threshold = np.full(k, np.inf)  # a stricter tol, after a false alarm
+        self.moved = np.zeros(k, dtype=bool)  # whether it has taken a step
+        self.confirmed = np.zeros(k, dtype=bool)  # whether the true curvature has allowed a stop
         self.restarted = np.zeros(k, dtype=bool)  # whether B is fresh from a restart
 
         # Sizes, in the problem's own units. They set the scales and the rounding errors.

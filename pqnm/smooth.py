@@ -122,7 +122,7 @@ class LeastSquares(_DataFit):
 
 
 class Logistic(_DataFit):
-    """The mean logistic loss of the scores Ax. The larger of y's two values is the positive class."""
+    """The mean logistic loss of the scores Ax. The larger of y's two values is positive."""
 
     def __init__(self, A: Any, y: Any) -> None:
         y = self._keep_data(A, "y", y)

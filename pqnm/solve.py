@@ -9,7 +9,7 @@ from pqnm import inputs
 from pqnm.front import Front
 from pqnm.inputs import Array
 from pqnm.instance import ROUTES
-from pqnm.models import EXACT, Models
+from pqnm.models import EXACT, WEIGHTED, Models
 from pqnm.options import Options, read_matrices
 from pqnm.problem import Problem, check_problem
 from pqnm.result import Direction, Result
@@ -31,7 +31,8 @@ def direction(
     at = checked_points(instance, X, "x", np.zeros(1, bool))
     route = instance.route(subproblem)
     steps = route.solve(Models.plain(X, at.G, B[None], at.h, np.eye(problem.m), omega))
-    if steps.quality[0] != EXACT:
+    at_rest = steps.quality[0] == WEIGHTED and np.abs(steps.d).max() <= 1e-10 * np.abs(X).max()
+    if steps.quality[0] != EXACT and not at_rest:
         raise RuntimeError(
             f"The {route.name} route could not solve (8) accurately. Try a larger omega, "
             "or objectives of more similar size."

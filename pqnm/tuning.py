@@ -6,7 +6,7 @@ from pqnm import differences
 from pqnm.curvature import Curvature, stiffness
 from pqnm.inputs import Array
 from pqnm.instance import Instance, generic_direction
-from pqnm.models import EXACT, FAILED, Models, Route, Steps, apply, dots, norms
+from pqnm.models import EXACT, FAILED, INEXACT, Models, Route, Steps, apply, dots, norms
 from pqnm.runs import CONVERGED, RUNNING, STALLED, SUBPROBLEM_FAILED, Move, Runs
 
 SMALL = 1e-8  # a relative ω that leaves Newton's step as it is, yet keeps it well defined
@@ -38,7 +38,9 @@ class Fixed:
     def direction(self, runs: Runs) -> Steps:
         omega = runs.omega * runs.omega_unit
         return self.route.solve(
-            Models(runs.x, runs.G, runs.B, runs.h, runs.mix, runs.offset, omega, runs.lam)
+            Models(
+                runs.x, runs.G, runs.B, runs.h, runs.mix, runs.offset, omega, runs.lam, runs.extent
+            )
         )
 
     def verdict(self, runs: Runs, steps: Steps) -> Array:
@@ -84,15 +86,19 @@ class Automatic(Fixed):
     adaptive = True
 
     def start(self, runs: Runs, omega: float | str, B0: Array | None) -> None:
-        exact = self.curvature.exact
-        guess = runs.stiffness if exact else self._probe(runs, runs.G)
+        exact, guess = self.curvature.exact, runs.stiffness
+        if not exact:
+            guess, cosine = self._probe(runs, generic_direction(self.problem.n))
+            # The updates mend a B that is too small much faster than one that is too large,
+            # so the more the curvature varies with direction, the lower they start.
+            guess = guess * np.maximum(cosine, 0.3) ** (3 * self.curvature.dense)
         floor = SMALL * (norms(runs.G) + runs.steepness) / runs.length[:, None]
         runs.B = self.curvature.start(self.problem, runs, np.maximum(guess, floor))
         if B0 is not None:
             runs.B[:] = B0
         runs.stiffness = guess
         if self.curvature.tracks:
-            runs.omega[:] = SMALL if exact and self.problem.quadratic else 1e-3
+            runs.omega[:] = SMALL if exact and self.problem.quadratic else 1e-5
 
     def prepare(self, runs: Runs) -> None:
         if self.curvature.tracks and self.adaptive:
@@ -104,7 +110,8 @@ class Automatic(Fixed):
         for omega in (1e-6, 1e-4, 1e-2):  # a larger ω makes the subproblem easier
             if not steps.quality.any():
                 break
-            rows = np.flatnonzero((steps.quality != EXACT) & (runs.omega < omega))
+            unusable = _unusable(steps, norms(steps.d) < self._tolerance(runs))
+            rows = np.flatnonzero((unusable | (steps.quality == INEXACT)) & (runs.omega < omega))
             if len(rows):
                 runs.omega[rows] = omega
                 steps[rows] = super().direction(runs[rows])
@@ -114,13 +121,20 @@ class Automatic(Fixed):
         """A small d proves little if B or ω is too large, so the true curvature must confirm it."""
         size, tolerance = norms(steps.d), self._tolerance(runs)
         small = size < np.minimum(tolerance, runs.threshold)
-        small |= (size < self.tol) & ~self._measurable(runs, steps)
+        if np.any(~small & (size < self.tol)):
+            small |= (size < self.tol) & ~self._measurable(runs, steps)
         status = np.where(small, CONVERGED, RUNNING)
         doubted = _unusable(steps, small)
-        settled = self.curvature.exact & (runs.omega <= SMALL) & (size < tolerance)
+        settled = runs.confirmed | (self.curvature.exact & (runs.omega <= SMALL))
+        settled &= size < tolerance
+        runs.confirmed = np.zeros_like(settled)
         rows = np.flatnonzero((small & ~settled) | doubted)
         if len(rows):
             status[rows] = self._confirm(runs, steps, rows, ~doubted[rows])
+            if self.curvature.dense and self.adaptive:  # the last step is cheap, and adds digits
+                worthwhile = runs.moved & (size > 1e-4 * tolerance) & self._measurable(runs, steps)
+                runs.confirmed = (status == CONVERGED) & ~settled & worthwhile & (size < tolerance)
+                status[runs.confirmed] = RUNNING
         if self.problem.differenced.any():
             status[(status == CONVERGED) & self._blind(runs, steps)] = STALLED
         return status
@@ -139,6 +153,9 @@ class Automatic(Fixed):
             runs.omega = np.minimum(
                 np.where(self._measurable(runs, steps), omega, 100 * runs.omega), 1e6
             )
+        else:
+            runs.omega = 0.9 * runs.omega  # backtracking only ever raises it
+        runs.moved[:] = True
         stuck = move.status != RUNNING
         rows = np.flatnonzero(stuck & ~runs.restarted)
         runs.restarted &= move.step < 1
@@ -173,8 +190,10 @@ class Automatic(Fixed):
         check = self._measured(runs, steps, rows)
         newton = self.direction(check)
         distance, allowed = norms(newton.d), 10 * self._tolerance(check)
-        near = (distance <= allowed) | ~self._measurable(check, newton)
-        status = np.where(near & small & (newton.quality == EXACT), CONVERGED, RUNNING)
+        near = distance <= allowed
+        if not near.all():
+            near |= (newton.quality == EXACT) & ~self._measurable(check, newton)
+        status = np.where(near & small & (newton.quality < INEXACT), CONVERGED, RUNNING)
         again = np.flatnonzero(status == RUNNING)
         if len(again):
             rows = rows[again]
@@ -197,7 +216,7 @@ class Automatic(Fixed):
             check.njev += 0 if problem.has_hessians else problem.n
             check.stiffness = np.zeros_like(check.g) + stiffness(check.B)
         else:
-            along = self._probe(check, np.nan_to_num(steps.d[rows, None]) + np.zeros_like(check.G))
+            along = self._probe(check, steps.d[rows] + 1e-100 * generic_direction(problem.n))[0]
             check.B, check.stiffness = along[..., None, None], along
         runs.njev[rows] = check.njev
         check.omega = np.minimum(check.omega, SMALL)
@@ -215,18 +234,16 @@ class Automatic(Fixed):
             runs.omega[rows], runs.momentum[rows], runs.stiffness[rows] = 1, 1, check.stiffness
         self.prepare(runs)
 
-    def _probe(self, runs: Runs, directions: Array) -> Array:
-        """Each objective's curvature along a direction of its own, from one more gradient."""
-        problem, curvature = self.problem, np.empty_like(runs.g)
-        unit = np.nan_to_num(directions / norms(directions)[..., None])
-        unit = 1e-3 * generic_direction(problem.n) - unit
-        for i, term in enumerate(problem.smooth):
-            s = problem.inwards(
-                runs.x, (1e-4 * runs.length / norms(unit[:, i]))[:, None] * unit[:, i]
-            )
-            curvature[:, i] = norms(term.gradient(runs.x + s) - runs.G[:, i]) / norms(s)
+    def _probe(self, runs: Runs, direction: Array) -> tuple[Array, Array]:
+        """‖y‖/‖s‖ and the cosine between s and y, for a short step s; 0 where not defined."""
+        s = self.problem.inwards(
+            runs.x, (1e-4 * runs.length / norms(direction))[:, None] * direction
+        )
+        y, size = self.problem.gradients(runs.x + s) - runs.G, norms(s)[:, None]
         runs.njev += 1
-        return np.where(np.isfinite(curvature), curvature, 0)
+        found = np.array([norms(y) / size, np.abs(dots(y, s[:, None])) / (norms(y) * size)])
+        curvature, cosine = np.where(np.isfinite(found), found, 0)
+        return curvature, cosine
 
 
 class Lipschitz(Automatic):
@@ -241,6 +258,5 @@ class Lipschitz(Automatic):
 
 def _unusable(steps: Steps, small: Array) -> Array:
     """An inexact direction may serve as a step downhill, but never as a reason to stop."""
-    inexact = (steps.quality != EXACT) & (small | ~(steps.theta < 0))
-    result: Array = inexact | (steps.quality == FAILED)
-    return result
+    no_step = (steps.quality == FAILED) | ((steps.quality != EXACT) & ~(steps.theta < 0))
+    return np.where(small, steps.quality >= INEXACT, no_step)

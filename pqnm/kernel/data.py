@@ -48,6 +48,7 @@ class Work(NamedTuple):
     M: Array  # minus the dual's Hessian, and room for a factor of it
     vectors: Array  # spare vectors of length n
     small: Array  # spare vectors with an entry for each term under the max
+    size: Array  # [a typical |x_j|]
     stop: Array  # set from outside to give up early
 
 
@@ -123,5 +124,6 @@ def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
         M=empty((2, terms, terms)),
         vectors=empty((5, n + 1)),
         small=empty((6, terms)),
+        size=empty(1),
         stop=np.zeros(1, bool),
     )

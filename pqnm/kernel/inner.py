@@ -42,10 +42,10 @@ def largest(a: Array, size: int) -> float:
 
 
 @part
-def locate(T: Table, W: Work, x: Array) -> None:
+def locate(T: Table, W: Work, x: Array, length: float) -> None:
     """The first guess: each row stays on the piece or the knot where x puts it."""
     n = len(x)
-    size = largest(x, n)
+    W.size[0] = size = max(largest(x, n), 1e-2 * length)
     for r in range(len(W.t)):
         t = x[r] if r < n else dot(T.K[r - n], x, n)
         # Rounding leaves K x just off a knot. Mending that would drown θ near the end.
@@ -127,7 +127,7 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
             W.count[RANK] += 1
             continue
         _solve_R(W, column)
-        size = largest(W.t, n) + largest(W.move, n) + abs(T.knots[r, W.piece[r] + 1])
+        size = W.size[0] + largest(W.move, n) + abs(T.knots[r, W.piece[r] + 1])
         if abs(miss) > 4e-12 * size * (1 + largest(column, b)):
             W.du[r] = -1.0 if miss > 0 else 1.0
             add(W.du, -W.du[r], T.K[r - n], n)
@@ -222,7 +222,7 @@ def _first_block(T: Table, W: Work, slack: float) -> float:
 def _pin(T: Table, W: Work, every: bool) -> int:
     """Pin the rows that d carries off their pieces: all of them, or only the worst."""
     n = len(W.free)
-    near = 1e-14 * (largest(W.t, n) + largest(W.move, n))
+    near = 1e-14 * (W.size[0] + largest(W.move, n))
     count, worst, excess, leftwards = 0, -1, 0.0, False
     for r in range(len(W.t)):
         if W.pinned[r] or W.du[r] != 0:  # du marks the rows that were just released
@@ -253,10 +253,11 @@ def solve_inner(G: Array, B: Array, omega: float, T: Table, W: Work) -> bool:
     # Changing all wrong rows at once is fast but can cycle. Once that stops paying, change
     # one at a time, which raises the dual at every step and therefore ends.
     patience, fewest = 4 + 2 * T.slopes.shape[1], rows + 1
-    for _ in range(200 + 30 * rows):
+    for attempt in range(1, 200 + 30 * rows):
         if W.stop[0]:
             break
-        slack = _solve_on_pieces(G, B, omega, T, W)
+        # The slack widens, so that rounding cannot keep a degenerate row going in and out.
+        slack = attempt * _solve_on_pieces(G, B, omega, T, W)
         if slack < 0:
             step = _first_block(T, W, 0.0)
             if step == np.inf:

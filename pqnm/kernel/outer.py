@@ -12,7 +12,7 @@ from pqnm.kernel.data import Table, Work
 from pqnm.kernel.factor import FREE, add, backward, dot, fill, finish_row, forward, multiply
 from pqnm.kernel.inner import advance, largest, locate, project, solve_inner
 from pqnm.kernel.jit import part
-from pqnm.models import EXACT, FAILED, INEXACT
+from pqnm.models import EXACT, FAILED, WEIGHTED
 
 EPS = 2.0**-52
 
@@ -216,7 +216,7 @@ def _polish(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, goal: flo
     for j in range(n):
         saved[j] = W.move[j]
     advance(W, _shift(W, step, W.vectors[1]))
-    near = 1e-14 * (largest(W.t, n) + largest(W.move, n))
+    near = 1e-14 * (W.size[0] + largest(W.move, n))
     for polished in (True, False):
         feasible = True
         for r in range(len(W.t)):
@@ -234,15 +234,16 @@ def _polish(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, goal: flo
 
 
 @part
-def solve(S: Subproblem, T: Table, W: Work, x: Array, lam: Array) -> int:
+def solve(S: Subproblem, T: Table, W: Work, x: Array, length: float, lam: Array) -> int:
     """Leave d in W.move and the multipliers in `lam`, which also holds the first guess."""
-    locate(T, W, x)
+    locate(T, W, x, length)
     step, phi, idle = W.small[0], _dual(S, T, W, lam), 0
     for _ in range(60 + 20 * len(lam)):
         if not np.isfinite(phi):
             return FAILED
         gap = _gap(W, lam)
-        if gap <= 1e-14 * abs(phi):
+        at_rest = largest(W.move, len(x)) <= 1e-14 * W.size[0] and dot(lam, S.offset, len(lam)) == 0
+        if at_rest or gap <= 1e-14 * abs(phi):
             return EXACT
         noise = _hessian(S, T, W)
         _newton_step(W, lam, step)
@@ -256,4 +257,4 @@ def solve(S: Subproblem, T: Table, W: Work, x: Array, lam: Array) -> int:
                 break
         before, phi = phi, _search(S, T, W, lam, step, phi)
         idle = idle + 1 if phi <= before + 1e-15 * abs(before) else 0
-    return INEXACT if np.isfinite(phi) else FAILED
+    return WEIGHTED if np.isfinite(phi) else FAILED

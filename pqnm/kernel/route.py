@@ -1,7 +1,8 @@
 """Call the kernel from Python, on a batch of subproblems."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,19 @@ from pqnm.kernel.outer import Subproblem, solve
 from pqnm.models import EXACT, Models, Steps, dots
 from pqnm.region import Kinks, Region
 
+Arrays = tuple[Array, ...]
+_INPUTS = ("x", "G", "B", "mix", "offset", "omega", "length")
 
-def _entry_point(digest: str) -> Callable[..., str]:
-    def solve_all(
-        models: tuple[Array, ...], steps: tuple[Array, ...], tables: tuple, work: tuple
-    ) -> str:  # type: ignore[type-arg]
-        x, G, B, mix, offset, omega = models
+
+def _entry_point(digest: str) -> Any:
+    # Plain tuples, because numba is slow to take named ones from Python.
+    def solve_all(models: Arrays, steps: Arrays, tables: Arrays, work: Arrays) -> str:
+        x, G, B, mix, offset, omega, length = models
         d, theta, dh, lam, quality = steps
         T, W = Table(*tables), Work(*work)
         for k in range(len(x)):
             S = Subproblem(G[k], B[k if len(B) > 1 else 0], mix[k], offset[k], omega[k])
-            quality[k] = solve(S, T, W, x[k], lam[k])
+            quality[k] = solve(S, T, W, x[k], length[k], lam[k])
             theta[k] = -np.inf
             for a in range(len(W.v)):
                 theta[k] = max(theta[k], W.v[a])
@@ -52,9 +55,9 @@ class CompiledRoute:
         work = data.workspace(n, rows, m, terms, dense=side > 1)
         d, theta, dh = np.empty((k, n)), np.empty(k), np.empty((k, m))
         results = d, theta, dh, models.lam.copy(), np.empty(k, np.int64)
-        inputs = models.x, models.G, models.B, models.mix, models.offset, models.omega
-        arguments = tuple(map(np.ascontiguousarray, inputs)), results, (*self.table,), (*work,)
-        if k * m * n * (side + rows - n) < 200_000 or not _solve_all.signatures:  # type: ignore[attr-defined]
+        inputs = tuple(np.ascontiguousarray(getattr(models, name)) for name in _INPUTS)
+        arguments = inputs, results, (*self.table,), (*work,)
+        if k * m * n * (side + rows - n) < 200_000 or not _solve_all.signatures:
             _solve_all(*arguments)
         else:  # compiled code cannot see Ctrl-C, so long calls run beside the main thread
             with ThreadPoolExecutor(1) as pool:

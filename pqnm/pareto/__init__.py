@@ -59,10 +59,9 @@ def pareto_front(
             survey.explore(n_points)
             chosen = (even_curve if problem.m == 2 else even_surface)(survey, n_points)
     front = Front(survey.results, problem.names, labels, survey.finished(chosen))
-    failed = [run for run in survey.results if not run.success]
-    if failed and (
-        problem.instance(n).convex or not all(survey.results[k].success for k in chosen)
-    ):
+    runs = enumerate(survey.results)
+    failed = [run for k, run in runs if not run.success and k not in survey.optional]
+    if failed:
         warnings.warn(
             f"The front may be incomplete: {len(failed)} of {len(survey.results)} runs failed. "
             f"The first said: {failed[0].message}",

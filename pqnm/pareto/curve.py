@@ -88,8 +88,8 @@ def _aim(survey: Survey, chain: Array, where: Array, resolution: float) -> Array
     targets = survey.F[a] + share[:, None] * (survey.F[b] - survey.F[a])
     # Neighbours on the front may be far apart in x, so after the blend try each of them.
     for blend in (None,) if survey.problem.convex else (None, 0.0, 1.0):
-        X = survey.between(a, b, share if blend is None else np.full(len(a), blend))
-        survey.shoot(X, (targets - survey.ideal) / survey.span, np.ones_like(targets))
+        start = survey.between(a, b, share if blend is None else np.full(len(a), blend))
+        survey.shoot(start, (targets - survey.ideal) / survey.span, np.ones_like(targets))
         found = _place(survey.scaled(survey.best()))
         wanted = _place((targets - survey.ideal) / survey.span)
         nearest = found[np.interp(wanted, found, np.arange(len(found))).round().astype(int)]

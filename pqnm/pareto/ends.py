@@ -14,11 +14,12 @@ def find_ends(survey: Survey, names: Sequence[str]) -> Array:
     """The ends' rows, or a single row if one point minimises every objective."""
     problem, m = survey.problem, survey.problem.m
     X = survey.starts(1 if problem.convex else 8 if problem.n <= 200 else 2)
-    alone = np.repeat(np.eye(m), len(X), axis=0)[:, None]
-    tries = survey.run(np.tile(X, (m, 1)), alone).reshape(m, -1)
+    alone = np.repeat(np.eye(m), len(X), axis=0)
+    tries = survey.minimize_sums(np.tile(X, (m, 1)), alone).reshape(m, -1)
     for i, rows in enumerate(tries):
         _refuse_unbounded(survey, rows, X, f"smooth[{i}] ({names[i]})")
     ends = np.array([_lowest(survey, rows, survey.F[rows, i]) for i, rows in enumerate(tries)])
+    survey.optional.update(np.setdiff1d(tries, ends))
     if m == 1:
         return ends
 
@@ -28,8 +29,8 @@ def find_ends(survey: Survey, names: Sequence[str]) -> Array:
     survey.span = np.where(first_span > survey.least_span, first_span, typical)
     # A minimiser of F_i may be only weakly optimal. A trace of the others breaks the tie.
     for _ in range(2):
-        tilted = ((np.eye(m) + survey.tilt) / survey.span)[:, None]
-        better = survey.run(survey.X[ends], tilted)
+        tilted = (np.eye(m) + survey.tilt) / survey.span
+        better = survey.minimize_sums(survey.X[ends], tilted)
         ends = np.where(survey.usable[better] | ~survey.usable[ends], better, ends)
         before, span = survey.span, np.ptp(survey.F[ends], axis=0)
         survey.span = np.where(span > survey.least_span, span, before)

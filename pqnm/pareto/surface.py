@@ -14,7 +14,7 @@ def even_surface(survey: Survey, n_points: int) -> Array:
 
     m, ends = survey.problem.m, survey.ends
     # Corners that minimise no objective alone: the best of all objectives but one.
-    survey.run(survey.X[np.roll(ends, 1)], ((1 - np.eye(m) + survey.tilt) / survey.span)[:, None])
+    survey.minimize_sums(survey.X[np.roll(ends, 1)], (1 - np.eye(m) + survey.tilt) / survey.span)
     tried = np.zeros((0, m))
     while len(rows := survey.best()) > 1 and len(tried) < 4 * SURPLUS * n_points:
         if (room := max(SURPLUS * n_points, 20) - len(rows)) <= 0:
@@ -30,9 +30,8 @@ def even_surface(survey: Survey, n_points: int) -> Array:
             break
         a, b, targets = rows[a[picks]], rows[b[picks]], middles[picks]
         # An objective that matters to neither neighbour is ignored, to follow the front's rim.
-        ignored = _is_slack(survey, a) & _is_slack(survey, b)
-        X = survey.between(a, b, np.full(len(a), 0.5))
-        survey.shoot(X, targets, np.maximum(targets, 0.05), ignored)
+        X, weights = survey.between(a, b, np.full(len(a), 0.5))
+        survey.shoot((X, weights), targets, np.maximum(targets, 0.05), weights < 30 * survey.tilt)
         tried = np.vstack([tried, survey.ideal + targets * survey.span])
 
     f = survey.scaled(rows)
@@ -41,11 +40,6 @@ def even_surface(survey: Survey, n_points: int) -> Array:
     first = np.unique((f + survey.tilt * f.sum(axis=1, keepdims=True)).argmin(axis=0))[:n_points]
     distance = KDTree(f[first]).query(f)[0]
     return rows[np.append(first, _farthest(f, distance, n_points - len(first), 0))]
-
-
-def _is_slack(survey: Survey, rows: Array) -> Array:
-    weights = np.array([survey.results[k].weights for k in rows]) * survey.span
-    return weights < 100 * survey.tilt * weights.max(axis=1, keepdims=True)
 
 
 def _farthest(points: Array, distance: Array, count: int, share: float) -> Array:

@@ -1,5 +1,8 @@
 """Everything found so far about a front, and the runs that find more."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from pqnm.inputs import Array
@@ -21,14 +24,40 @@ class Survey:
         self.ideal, self.span = np.zeros(m), np.ones(m)
         self.least_span = np.zeros(m)  # a smaller range is rounding error
         self.ends = np.zeros(0, dtype=int)
+        self.optional: set[int] = set()  # runs whose failure leaves no hole
 
     def scaled(self, rows: Array) -> Array:
         """The objectives, each running from 0 to 1 along the front."""
         return (self.F[rows] - self.ideal) / self.span
 
-    def run(self, X: Array, mix: Array, level: Array | None = None) -> Array:
-        """Minimise max(mix @ F - level) from each start. Returns the new rows."""
-        aim = Aim(mix, np.zeros(mix.shape[:2]) if level is None else level)
+    def minimize_sums(self, X: Array, weights: Array) -> Array:
+        """Minimise a weighted sum from each start. Returns the new rows."""
+        return self._run(X, Aim(weights[:, None], np.zeros((len(X), 1)), np.ones((len(X), 1))))
+
+    def shoot(
+        self, start: tuple[Array, Array], targets: Array, rays: Array, ignored: Array | int = 0
+    ) -> Array:
+        """Go to where the line through each scaled target, along its ray, meets the front.
+
+        `start` holds the points to set out from, and guesses at the scaled objectives' weights.
+        """
+        m, (X, weights) = self.problem.m, start
+        # Beyond two objectives, a slight tilt keeps a run off merely weakly optimal points.
+        mix = (np.eye(m) + self.tilt * (m > 2)) / rays[:, :, None]
+        level = np.einsum("kai,ki->ka", mix, targets + self.ideal / self.span) + 100 * ignored
+        return self._run(X, Aim(mix / self.span, level, _shares(weights * rays)))
+
+    def between(self, a: Array, b: Array, share: Array) -> tuple[Array, Array]:
+        """Starts on the way from rows a to rows b, or at a where the domain has a hole."""
+        share = share[:, None]
+        X = self.X[a] + share * (self.X[b] - self.X[a])
+        X = X if self.problem.convex else np.where(self._finite(X)[:, None], X, self.X[a])
+        return X, (1 - share) * self.scaled_weights(a) + share * self.scaled_weights(b)
+
+    def scaled_weights(self, rows: Array) -> Array:
+        return _shares(np.array([self.results[k].weights for k in rows]) * self.span)
+
+    def _run(self, X: Array, aim: Aim) -> Array:
         results = self.runner.run(X, "a start of pareto_front", aim)
         ends = np.array([run.x for run in results])
         self.results += results
@@ -36,19 +65,6 @@ class Survey:
         self.F = np.vstack([self.F, sum(self.problem.values(ends))])
         self.usable = np.append(self.usable, [run.success for run in results])
         return np.arange(len(self.X) - len(X), len(self.X))
-
-    def shoot(self, X: Array, targets: Array, rays: Array, ignored: Array | None = None) -> Array:
-        """Go to where the line through each scaled target, along its ray, meets the front."""
-        m = self.problem.m
-        # Beyond two objectives, a slight tilt keeps a run off merely weakly optimal points.
-        mix = (np.eye(m) + self.tilt * (m > 2)) / rays[:, :, None]
-        level = np.einsum("kai,ki->ka", mix, targets + self.ideal / self.span)
-        return self.run(X, mix / self.span, level if ignored is None else level + 100 * ignored)
-
-    def between(self, a: Array, b: Array, share: Array) -> Array:
-        """Starts on the way from rows a to rows b, or at a where the domain has a hole."""
-        X = self.X[a] + share[:, None] * (self.X[b] - self.X[a])
-        return X if self.problem.convex else np.where(self._finite(X)[:, None], X, self.X[a])
 
     def best(self) -> Array:
         """The distinct nondominated rows, by first objective. It also renews the scaling."""
@@ -75,7 +91,12 @@ class Survey:
         if not self.problem.convex:
             X = self.starts(int(np.clip(min(n_points, 2000 / self.problem.n), 8, 100)))
             targets = self.rng.dirichlet(np.ones(self.problem.m), len(X))
-            self.shoot(X, targets, np.maximum(targets, 0.05))
+            scout, options = copy.copy(self.runner), self.runner.options
+            scout.options = replace(options, max_iter=min(options.max_iter, 200 + 10 * X.shape[1]))
+            usual, self.runner = self.runner, scout  # a scout that crawls is not worth waiting for
+            rows = self.shoot((X, np.ones_like(targets)), targets, np.maximum(targets, 0.05))
+            self.runner = usual
+            self.optional.update(rows)
 
     def starts(self, count: int) -> Array:
         """Feasible points where everything is finite: x0 or a central one, then random ones."""
@@ -109,6 +130,10 @@ class Survey:
         with np.errstate(all="ignore"):  # leaving the domain is what this looks for
             at = self.problem.points(X)
             return np.isfinite(at.g + at.h + at.G.sum(axis=2)).all(axis=1)
+
+
+def _shares(weights: Array) -> Array:
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _nondominated(F: Array) -> Array:
