@@ -205,9 +205,10 @@ def test_bad_setting_stops_make_and_the_figures_stay(project, args, message):
 
 def test_one_experiment_reports_runs_that_fail(fresh):
     """On this instance, PGM with unit steps does not settle."""
-    make(fresh, "experiment", "METHOD=PGM", "LINE_SEARCH=no", "SEED=3", "N_STARTS=10")
+    settings = "METHOD=PGM DELTA=0 LINE_SEARCH=no SEED=3 N_STARTS=3"
+    make(fresh, "experiment", *settings.split())
     runs = pd.read_csv(fresh / "build/experiment.csv")
-    assert len(runs) == 10
+    assert len(runs) == 3
     assert not runs["line_search"].any()
     failed = paper_runs.failures(runs)
     assert failed

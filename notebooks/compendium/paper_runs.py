@@ -40,7 +40,7 @@ def load(source: Path | None) -> pd.DataFrame:
     paths = sorted(source.glob("*.csv")) if source.is_dir() else [source]
     if not paths or not paths[0].exists():
         raise ValueError(f"source: there are no saved runs in {source}. Run `make figures`.")
-    parts = [pd.read_csv(path, float_precision="round_trip") for path in paths]
+    parts = [pd.read_csv(path) for path in paths]
     for path, part in zip(paths, parts, strict=True):
         if list(part.columns) != COLUMNS:
             raise ValueError(f"source: {path} must have the columns {', '.join(COLUMNS)}.")

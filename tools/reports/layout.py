@@ -2,7 +2,7 @@
 
 from collections import Counter
 from html import escape
-from importlib.resources import files
+from importlib.metadata import distribution
 from pathlib import Path
 from string import Template
 
@@ -17,9 +17,10 @@ _PAGE = Template((_HERE / "page.html").read_text(encoding="utf-8"))
 
 def assets() -> dict[Path, bytes]:
     """The style sheet, and a font for formulas: most phones and many Linux systems have none."""
+    font = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
     return {
         Path("style.css"): (_HERE / "style.css").read_bytes() + CODE_COLOURS.encode(),
-        Path("math.ttf"): (files("ziamath.fonts") / "STIXTwoMath-Regular.ttf").read_bytes(),
+        Path("math.ttf"): Path(str(font)).read_bytes(),
     }
 
 

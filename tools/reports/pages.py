@@ -48,7 +48,8 @@ def _output(output: NotebookNode) -> str:
         text = f"{output.ename}: {output.evalue}"
     else:
         text = output.get("text", data.get("text/plain", ""))
-    return f'<pre class="output">{escape(strip_ansi(text))}</pre>'
+    kind = "columns" if "   " in text else "sentences"  # only sentences may be wrapped
+    return f'<pre class="output {kind}">{escape(strip_ansi(text))}</pre>'
 
 
 def _notebook(path: Path) -> str:
@@ -74,6 +75,11 @@ def body(root: Path, source: Path) -> BeautifulSoup:
         if not (root / executed).exists():
             raise ReportError(f"{executed} is missing: run `make reports`.")
         html = _notebook(root / executed)
+        if source.parent == RUNS:  # 24 copies of one notebook: the title tells them apart
+            method, delta, line_search = source.stem.split("_")
+            algorithm = 1 if line_search == "true" else 2
+            which = f": {method.upper()}, δ = {delta}, Algorithm {algorithm}"
+            html = html.replace("</h1>", f"{which}</h1>", 1)
     elif path.is_dir():
         html = f"<h1>{escape(source.as_posix())}/</h1><ul>{_folder(path)}</ul>"
     elif source.suffix == ".md":
