@@ -25,14 +25,17 @@ class Case:
     x0: Array
     objectives: list[Model]
     constraints: Model
+    units: Array  # what each objective is multiplied by in `problem`
 
     def values(self, x: Array) -> Array:
         return np.array([float(F(cp.Constant(x)).value) for F in self.objectives])
 
-    def excess(self, x: Array) -> float:
+    def excess(self, x: Array, weights: Array) -> float:
         """The larger of x's infeasibility and the gain that all objectives can make together.
 
         Each gain is divided by that objective's slope at x (at least 0.1), to make it a length.
+        Where cvxpy cannot solve that degenerate program, it bounds the gain by that of a weighted
+        sum instead. The bound holds for any weights, so it takes nothing from pqnm on trust.
         """
         here = self.values(x)
         violations = [np.max(c.violation()) for c in self.constraints(cp.Constant(x))]
@@ -40,27 +43,28 @@ class Case:
         rises = [np.abs(self.values(x + p) - here) * 1e6 for p in probes]
         slopes = np.maximum(np.max(rises, axis=0), 0.1)
         step, gain = cp.Variable(len(x)), cp.Variable()
-        better = [
-            (F(x + step) - value) / slope + gain <= 0
-            for F, value, slope in zip(self.objectives, here, slopes, strict=True)
-        ]
+        gains = cp.hstack([F0 - F(x + step) for F, F0 in zip(self.objectives, here, strict=True)])
         near = [cp.abs(step) <= 10, *self.constraints(x + step)]
-        program = cp.Problem(cp.Maximize(gain), better + near)
-        # At a Pareto point this program is degenerate, so the solver may need a second try.
-        for tolerance, scaled in product((1e-8, 1e-7, 1e-6), (True, False)):
-            settings: dict[str, Any] = dict.fromkeys(
-                ("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance
-            )
-            settings["equilibrate_enable"] = scaled
-            with warnings.catch_warnings():  # the status, checked below, says the same
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                try:
-                    program.solve(solver=cp.CLARABEL, warm_start=False, **settings)
-                except cp.SolverError:
-                    continue
-            if program.status == cp.OPTIMAL:
-                return float(max([program.value, *violations]))
-        return np.nan
+        best = _maximum(gain, [gain <= gains / slopes, *near])
+        if np.isnan(best):
+            w = np.maximum(weights, 0) * self.units
+            best = _maximum(w / (w @ slopes) @ gains, near)
+        return float(np.max([best, *violations]))
+
+
+def _maximum(objective: Any, constraints: list[Any]) -> float:
+    program = cp.Problem(cp.Maximize(objective), constraints)
+    for tolerance, scaled in product((1e-8, 1e-7, 1e-6), (True, False)):
+        settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        with warnings.catch_warnings():  # the status, checked below, says the same
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            try:
+                program.solve(cp.CLARABEL, warm_start=False, equilibrate_enable=scaled, **settings)
+            except cp.SolverError:
+                continue
+        if program.status == cp.OPTIMAL:
+            return float(program.value)
+    return np.nan
 
 
 def random_case(seed: int) -> Case:
@@ -69,7 +73,7 @@ def random_case(seed: int) -> Case:
     general = rng.random() < 0.08  # whether terms that need the cvxpy route may appear
     sets, constraints, bounded = _feasible_set(rng, n, general)
     smooth, nonsmooth, objectives = [], [], list[Model]()
-    key = None
+    key, units = None, []
     for _ in range(m):
         if key is None or rng.random() > 0.1:  # otherwise repeat the last one, in other units
             key = rng.integers(2**32)
@@ -79,10 +83,12 @@ def random_case(seed: int) -> Case:
         g, g_model = _smooth(own, n, unit, shift, bounded)
         h, h_model = _nonsmooth(own, n, unit, general)
         smooth.append(g)
+        units.append(unit)
         nonsmooth.append(h)
         objectives.append(_sum(g_model, h_model))
     x0 = rng.standard_normal(n) * rng.choice([0, 1, 1, 1, 10])
-    return Case(pqnm.Problem(smooth, nonsmooth, sets, n=n), x0, objectives, constraints)
+    problem = pqnm.Problem(smooth, nonsmooth, sets, n=n)
+    return Case(problem, x0, objectives, constraints, np.array(units))
 
 
 def _sum(g: Model, h: Model) -> Model:

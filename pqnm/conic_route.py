@@ -19,14 +19,16 @@ from pqnm.region import Region
 
 
 class _Data(NamedTuple):
-    """Term a under the max is constant[a] + G[a] @ d + ½dᵀB[a]d + mix[a] @ h(x + d)."""
+    """Term a under the max is constant[a] + G[a] @ d + ½dᵀB[a]d + mix[a] @ h(x + unit·d)."""
 
     x: Array
+    unit: float
     constant: Array
     G: Array
     B: Array
     mix: Array
     omega: float
+    x_unit: float  # of x and h. It is built into the program, so it takes few values
 
 
 class _Solution(NamedTuple):
@@ -38,39 +40,45 @@ class _Solution(NamedTuple):
 
 class ConicRoute:
     name = "cvxpy"
-    tilt = 1e-5  # the smallest weight that this route can tell from zero
+    tilt, coarse = 1e-5, True
 
     def __init__(self, region: Region, terms: Sequence[NonsmoothTerm | None]) -> None:
         self.region, self.terms = region, terms
-        self._programs: dict[tuple[int, bool, bool, bool], _Program] = {}
+        self._programs: dict[tuple[int, bool, bool, bool, float], _Program] = {}
 
     def solve(self, models: Models) -> Steps:
         found = [self._step(models[np.array([k])]) for k in range(len(models))]
         return Steps(*map(np.array, zip(*found, strict=True)))
 
     def _step(self, one: Models) -> tuple[Any, ...]:
-        x, G, B, h, mix, offset, omega, lam, _ = (value[0] for value in vars(one).values())
+        x, G, B, h, mix, offset, omega, lam, extent = (value[0] for value in vars(one).values())
         G, B = mix @ G, np.tensordot(mix, B, 1)
-        # The solver's tolerances suit numbers near 1.
-        length, constant = max(1.0, np.abs(x).max()), offset - mix @ h
-        sizes = (omega + np.abs(B).max(axis=(1, 2))) * length**2 + np.abs(G).max(axis=1) * length
+        # The solver's tolerances suit numbers near 1, so x, d and the cost each get a unit.
+        reach = np.max(np.abs(G).max(axis=1) / (omega + np.abs(B).max(axis=(1, 2))))
+        unit = max(np.abs(x).max(), min(1.0, max(extent, reach)) if extent > 0 else 1.0)
+        x_unit, constant = 100.0 ** np.round(np.log10(unit) / 2), offset - mix @ h
+        if not any(self.terms) and 0 < np.abs(G).max() < omega * unit:  # then d is short beside x
+            unit = np.abs(G).max() / omega
+        G, B, omega = G * unit, B * unit**2, omega * unit**2
+        sizes = omega + np.abs(B).max(axis=(1, 2)) + np.abs(G).max(axis=1)
         scale = max(sizes.min(), np.abs(constant).min())
         found = _Solution(FAILED, np.zeros_like(x), lam, 0.0)
         if np.isfinite(sizes).all():
-            data = _Data(x, constant / scale, G / scale, B / scale, mix / scale, omega / scale)
-            found = self._solve(data, found)
+            cost = constant / scale, G / scale, B / scale, mix * x_unit / scale, omega / scale
+            found = self._solve(_Data(x / x_unit, unit / x_unit, *cost, x_unit), found)
         quality, d, lam, tolerance = found
 
         # θ is worked out from d, and never taken from the solver.
-        end = self.region.clip((x + d)[None])
+        end = self.region.clip((x + unit * d)[None])
         dh = np.array([0.0 if t is None else t.value(end)[0] for t in self.terms]) - h
+        dh[~np.isfinite(dh)] = np.nan
         bend = _times(B, d) @ d / 2
         theta = np.max(offset + G @ d + bend + mix @ dh)
         quality = quality if np.isfinite(theta) else FAILED
         promise = min(theta, -omega * (d @ d) - lam @ bend) if quality == EXACT else theta
         inexact_h = np.abs(h) * [0 if t is None else t.error for t in self.terms]
         error = 10 * tolerance * scale + np.max(mix @ inexact_h) + theta - promise
-        return d, theta, dh, lam, quality, error, promise
+        return unit * d, theta, dh, lam, quality, error, promise
 
     def _solve(self, data: _Data, guess: _Solution) -> _Solution:
         curved = len(data.G) > 1 and data.B.any()  # otherwise the Newton step alone is exact
@@ -92,7 +100,7 @@ class ConicRoute:
     def _program(self, data: _Data, cones: bool) -> "_Program":
         terms, m = data.mix.shape
         diagonal = terms == m and not np.any(data.mix[~np.eye(m, dtype=bool)])
-        key = terms, cones, data.B.shape[-1] > 1, diagonal
+        key = terms, cones, data.B.shape[-1] > 1, diagonal, data.x_unit
         if key not in self._programs:
             self._programs[key] = _Program(self.region, self.terms, *key)
         return self._programs[key]
@@ -109,23 +117,23 @@ class _Program:
         cones: bool,
         dense: bool,
         diagonal: bool,
+        x_unit: float,
     ) -> None:
         n = region.n
-        self.x, self.constant, self.G = (
-            cp.Parameter(n),
-            cp.Parameter(terms),
-            cp.Parameter((terms, n)),
-        )
+        self.x, self.unit = cp.Parameter(n), cp.Parameter()
+        self.constant, self.G = cp.Parameter(terms), cp.Parameter((terms, n))
         self.mix = cp.Parameter((terms, len(nonsmooth)), nonneg=True)
         self.omega, self.pull = cp.Parameter(nonneg=True), cp.Parameter(n)
         self.roots = [cp.Parameter((n, n) if dense else ()) for _ in range(terms if cones else 1)]
         self.d, z, mu = cp.Variable(n), cp.Variable(n), cp.Variable()
 
-        h, constraints = {}, [z == self.x + self.d, *region.constraints(z)]
+        h, constraints = {}, region.constraints(z, x_unit)
         for i, term in enumerate(nonsmooth):
             if term is not None:
-                h[i], own = term.expression(z)
+                h[i], own = term.expression(z, x_unit)
                 constraints += own
+        if h or constraints:  # otherwise a large x would only loosen the solver's tolerances
+            constraints.append(z == self.x + self.unit * self.d)
         bends = [cp.sum_squares(root @ self.d if dense else root * self.d) for root in self.roots]
         self.bounds = []
         for a in range(terms):
@@ -142,7 +150,8 @@ class _Program:
         self, data: _Data, tolerances: Sequence[float], centre: Array | None = None
     ) -> _Solution | None:
         """Try the tolerances in turn, until the solver can prove one."""
-        self.x.value, self.constant.value, self.G.value, B, self.mix.value, self.omega.value = data
+        self.x.value, self.unit.value, self.constant.value, self.G.value, B = data[:5]
+        self.mix.value, self.omega.value = data.mix, data.omega
         if centre is not None:
             self.pull.value = _times(B, centre)[0]
         values, vectors = np.linalg.eigh(B / 2)

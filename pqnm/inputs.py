@@ -108,7 +108,7 @@ def flag(name: str, value: Any) -> bool:
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     """One of the choices, whatever its case, and with `_` or a space for `-`."""
     text = isinstance(value, str)
-    key = value.strip().lower().replace("_", "-").replace(" ", "-") if text else None
+    key = value.strip().lower().replace("_", "-").replace(" ", "-") if text else ""
     if key not in choices:
         options = ", ".join(map(repr, choices))
         raise (ValueError if text else TypeError)(

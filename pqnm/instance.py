@@ -12,7 +12,7 @@ from pqnm.models import EXACT, Batch, Models, Route, norms
 from pqnm.nonsmooth import NonsmoothTerm
 from pqnm.region import Region
 from pqnm.sets import Set
-from pqnm.smooth import SmoothTerm
+from pqnm.smooth import Smooth, SmoothTerm
 
 ROUTES = ("auto", "compiled", "cvxpy")
 
@@ -41,6 +41,7 @@ class Instance:
         self.quadratic = all(term.quadratic for term in smooth)
         self.has_hessians = all(term.has_hessian for term in smooth)
         self.differenced = np.array([not term.has_gradient for term in smooth])
+        self.handwritten = np.array([isinstance(t, Smooth) and t.has_gradient for t in smooth])
         self.value_errors = np.array([term.error if term else 0.0 for term in self.nonsmooth])
         self._routes: dict[str, Route] = {}
 
@@ -135,7 +136,7 @@ class Instance:
             outside |= [self._indicator(x) != 0 for x in X]
         for term in self.nonsmooth:
             if term is not None and not term.finite:
-                outside |= ~np.isfinite(term.value(X))
+                outside |= ~(term.value(X) < np.inf)
         return outside
 
     def project(self, X: Array) -> tuple[Array, Array]:
@@ -143,7 +144,8 @@ class Instance:
         moved, X = self.outside(X), X.copy()
         if len(self.region.K) or self.route("auto").name == "cvxpy":
             for _ in range(2):  # from far away, the first pass leaves a large rounding error
-                rows = np.flatnonzero(moved)[self.outside(X[moved])] if moved.any() else []
+                rows = np.flatnonzero(moved)
+                rows = rows[self.outside(X[rows])] if len(rows) else rows
                 if len(rows):
                     X[rows] += self._towards_feasible(X[rows])
         return self.region.clip(X), moved

@@ -37,7 +37,7 @@ class Logbook:
         columns = runs.index, status, nfev, runs.njev, runs.norm_d
         numbers = zip(*(column[rows].tolist() for column in columns), strict=True)
         messages = {code: self._message(STATUSES[code]) for code in set(status[rows].tolist())}
-        for x, fun, w, (k, code, *counts, norm_d) in zip(
+        for x, fun, w, (k, code, nf, nj, norm_d) in zip(
             runs.x[rows], F, weights, numbers, strict=True
         ):
             message = messages[code] + (_PROJECTED if self.projected[k] else "")
@@ -47,7 +47,8 @@ class Logbook:
                 STATUSES[code],
                 message,
                 nit,
-                *counts,
+                nf,
+                nj,
                 w,
                 norm_d,
                 self.route,
@@ -91,8 +92,8 @@ _MESSAGES = {
         "and check that the objectives are bounded below."
     ),
     "stalled": (
-        "No step along d lowers the objectives. Check each gradient against its function, "
-        "and that the functions are smooth. If they are, tol may be too small for floats."
+        "The objectives do not change as their gradients predict. Check each gradient against its "
+        "function, and that the functions are smooth. If so, tol may be too small for floats."
     ),
     "diverged": (
         "The iterates grew without bound. The objectives may be unbounded below: add a "

@@ -77,7 +77,8 @@ class Route(Protocol):
     """A way to solve the subproblems."""
 
     name: str
-    tilt: float
+    tilt: float  # the smallest weight that the route can tell from zero
+    coarse: bool  # whether d has only about six digits, relative to x
 
     def solve(self, models: Models) -> Steps: ...
 

@@ -9,7 +9,7 @@ import numpy as np
 from pqnm.inputs import Array, Part, Variables
 from pqnm.models import apply, dots, norms
 from pqnm.region import Kinks, Region
-from pqnm.sets import Ellipsoid, Set, convex_constraints, set_list
+from pqnm.sets import Ellipsoid, Set, convex_constraints, refuse_integers, set_list
 
 
 class NonsmoothTerm(Part):
@@ -27,8 +27,8 @@ class NonsmoothTerm(Part):
         assert self.kinks is not None
         return self.kinks.value(X)
 
-    def expression(self, x: Any) -> tuple[Any, list[Any]]:
-        """h(x) for cvxpy: the minimum of an expression subject to constraints, as in (23)."""
+    def expression(self, x: Any, unit: float = 1.0) -> tuple[Any, list[Any]]:
+        """h(unit·x)/unit for cvxpy: the minimum of an expression under constraints, as in (23)."""
         raise NotImplementedError
 
 
@@ -46,10 +46,10 @@ class L1(NonsmoothTerm):
         term.kinks = Kinks(None, np.zeros(n) + self.center, -weight, weight)
         return term
 
-    def expression(self, x: Any) -> tuple[Any, list[Any]]:
+    def expression(self, x: Any, unit: float = 1.0) -> tuple[Any, list[Any]]:
         import cvxpy as cp
 
-        return np.broadcast_to(self.weight, x.size) @ cp.abs(x - self.center), []
+        return np.broadcast_to(self.weight, x.size) @ cp.abs(x - self.center / unit), []
 
 
 class WorstCase(NonsmoothTerm):
@@ -92,7 +92,7 @@ class WorstCase(NonsmoothTerm):
             return dots(X, center) + norms(apply(ball.matrix(X.shape[1]).T, X))
         return np.array([self.region.maximize(x).value for x in X])
 
-    def expression(self, x: Any) -> tuple[Any, list[Any]]:
+    def expression(self, x: Any, unit: float = 1.0) -> tuple[Any, list[Any]]:
         return self.region.support(x)
 
     region: Region
@@ -122,10 +122,10 @@ class Convex(NonsmoothTerm):
     def value(self, X: Array) -> Array:
         return np.array([self._program(x) for x in X])
 
-    def expression(self, x: Any) -> tuple[Any, list[Any]]:
+    def expression(self, x: Any, unit: float = 1.0) -> tuple[Any, list[Any]]:
         import cvxpy as cp
 
-        found = self.fn(x)
+        found = self.fn(x if unit == 1 else unit * x)
         value, constraints = (
             found if isinstance(found, tuple | list) and len(found) == 2 else (found, [])
         )
@@ -136,6 +136,7 @@ class Convex(NonsmoothTerm):
             raise ValueError(f"{self.name}: fn must give a scalar, not shape {value.shape}.")
         if not value.is_convex():
             raise ValueError(f"{self.name}: {value} is not convex by cvxpy's rules.")
-        return cp.sum(value), convex_constraints(self.name, constraints)
+        refuse_integers(self.name, value)
+        return cp.sum(value) / unit, convex_constraints(self.name, constraints)
 
     _program: Any

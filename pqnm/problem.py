@@ -54,6 +54,9 @@ class Problem:
             s.joined(f"subject_to[{j}]", self._variables) for j, s in enumerate(sets)
         ]
         self.n, self.labels = self._variables.n, self._variables.labels
+        for term in self.smooth:
+            if isinstance(term, Smooth):
+                term.order = self.labels
         self._instances: dict[int, Instance] = {}
         if self.n is not None:
             self.instance(self.n)  # refuse an empty set or a bad term now

@@ -35,7 +35,7 @@ def merge_rows(A: Array) -> tuple[Array, Array, Array]:
     for j in np.flatnonzero(np.count_nonzero(unit, axis=1) > 1):
         index[j] = seen.setdefault((unit[j].round(13) + 0.0).tobytes(), n + len(kept))
         if len(seen) > len(kept):
-            kept.append(j)
+            kept.append(int(j))
     return unit[kept], index, sign * length
 
 
@@ -81,10 +81,13 @@ class Region:
         A = sparse.vstack([rows[up], -rows[down]], format="csr")
         return A, np.append(self.upper[up], -self.lower[down]), rows[equal], self.upper[equal]
 
-    def constraints(self, x: Any) -> list[Any]:
+    def constraints(self, x: Any, unit: float = 1.0) -> list[Any]:
+        """cvxpy's constraints for unit·x to lie in the region."""
         A, b, A_eq, b_eq = self.inequalities()
-        linear = ([A @ x <= b] if len(b) else []) + ([A_eq @ x == b_eq] if len(b_eq) else [])
-        return linear + [c for s in self.curved for c in s.constraints(x)]
+        linear = [A @ x <= b / unit] if len(b) else []
+        linear += [A_eq @ x == b_eq / unit] if len(b_eq) else []
+        point = x if unit == 1 else unit * x
+        return linear + [c for s in self.curved for c in s.constraints(point)]
 
     def support(self, x: Any) -> tuple[Any, list[Any]]:
         """max uᵀx over the region by its dual, as in (25): x is shared out among the conditions."""

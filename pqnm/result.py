@@ -82,8 +82,7 @@ class Result(_Record):
         return self.status == "converged"
 
     def keys(self) -> list[str]:
-        first = ["message", "success", "status"]
-        return first + [name for name in super().keys() if name not in first]
+        return list(dict.fromkeys(["message", "success", "status", *super().keys()]))
 
 
 def _short(value: Any) -> str:

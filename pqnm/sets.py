@@ -102,7 +102,10 @@ class Ellipsoid(Set):
             raise ValueError(f"shape must be a matrix, but it has shape {array.shape}.")
         if array.ndim < 2 and np.any(array < 0):
             raise ValueError(f"shape must not be a negative radius, but it is {array.min():g}.")
-        self.shape = self._keep("shape", array, inputs.axis_labels(shape)[0])
+        rows, columns = inputs.axis_labels(shape)
+        self.shape = self._keep("shape", array, rows)
+        if rows and columns and set(rows) == set(columns):  # the same set, but the same bits too
+            self.shape = self._keep("shape", self.shape, columns, axis=1)
         self.center = self._keep_vector("center", center)
 
     def matrix(self, n: int) -> Array:
@@ -146,9 +149,13 @@ def convex_constraints(name: str, found: Any) -> list[Any]:
             raise TypeError(f"{name}: fn must give cvxpy constraints, not {constraint!r:.60}.")
         if not constraint.is_dcp():
             raise ValueError(f"{name}: {constraint} is not convex by cvxpy's rules.")
-        if any(v.attributes["boolean"] or v.attributes["integer"] for v in constraint.variables()):
-            raise ValueError(f"{name}: {constraint} has integer variables, so it is not convex.")
+        refuse_integers(name, constraint)
     return constraints
+
+
+def refuse_integers(name: str, item: Any) -> None:
+    if any(v.attributes["boolean"] or v.attributes["integer"] for v in item.variables()):
+        raise ValueError(f"{name}: {item} has integer variables, so it is not convex.")
 
 
 def set_list(name: str, value: Set | Sequence[Set] | None) -> list[Set]:

@@ -44,7 +44,7 @@ class Quadratic(SmoothTerm):
         array, rows, columns = inputs.matrix("Q", Q, keep_sparse=True)
         if array.shape[0] == array.shape[1]:
             array = self._keep("Q", self._keep("Q", array, rows), columns, axis=1)
-        dtypes = np.ravel(Q.dtypes if columns and rows else getattr(Q, "dtype", np.dtype(float)))
+        dtypes = Q.dtypes if columns and rows else [getattr(Q, "dtype", float)]
         single = any(str(dtype).lower() in ("float32", "float16") for dtype in dtypes)
         self.Q = inputs.semidefinite("Q", array, 1e-5 if single else 1e-10)
         self.q = self._keep_vector("q", 0 if q is None else q)
@@ -154,6 +154,7 @@ class Smooth(SmoothTerm):
 
     convex = False
     name = "Smooth"  # the Problem replaces this, so that errors name the objective
+    order: inputs.Labels | None = None  # and this, so that labelled derivatives are matched
 
     def __init__(
         self,
@@ -198,7 +199,10 @@ class Smooth(SmoothTerm):
         return out
 
     def _fit(self, name: str, result: Any, shape: tuple[int, ...], x: Array) -> Array:
-        array = np.asarray(result.toarray() if sparse.issparse(result) else result)
+        try:
+            array = _dense(result)
+        except ValueError as error:
+            raise ValueError(f"{self.name}: {name} returned rows that differ in length.") from error
         if array.dtype.kind == "c":  # Python's (-1.0) ** 0.5
             array = np.where(array.imag == 0, array.real, np.nan)
         if array.dtype.kind not in "biuf":
@@ -206,7 +210,12 @@ class Smooth(SmoothTerm):
         if array.squeeze().shape != tuple(size for size in shape if size > 1):
             wanted = f"x has shape {x.shape}" if shape else "it must return one number"
             raise ValueError(f"{self.name}: {name} returned shape {array.shape}, but {wanted}.")
-        return array.reshape(shape)
+        array = array.reshape(shape)
+        labelled = [axis for axis in inputs.axis_labels(result) if axis and len(axis) == len(x)]
+        for axis, labels in enumerate(labelled[: len(shape)] if self.order else []):
+            order = inputs.label_order(f"{self.name}'s {name}", labels, self.order or labels)
+            array = array.take(order, axis)
+        return array
 
 
 # How the math module reports log(-1) and its kind.

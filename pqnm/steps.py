@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +26,16 @@ class StepRule:
     def __call__(self, runs: Runs, steps: Steps) -> Move:
         raise NotImplementedError
 
-    def _try(self, runs: Runs, steps: Steps, step: Array, required: Array) -> Move:
+    def _try(
+        self, runs: Runs, steps: Steps, step: Array, required: Any, expected_bend: Any = None
+    ) -> Move:
         """Go to x + step·d. The status is RUNNING where the merit changes by at most `required`.
 
         Near a solution, or beside a large constant, rounding hides the change in F. There the
         trapezoid rule on the gradients measures it instead, which is exact for a quadratic.
+
+        A wrong gradient passes that test once the step is short enough. A right one shows the
+        curvature that made a longer step fail: about `expected_bend`, where one has failed.
         """
         s = step[:, None] * steps.d
         x = self.problem.region.clip(runs.x + s)
@@ -48,21 +54,18 @@ class StepRule:
         bend = dots(G - runs.G, s[:, None])
         finite &= np.isfinite(bend).all(axis=1)
         estimate = dots(runs.G, s[:, None]) + bend / 2 + step[:, None] * steps.dh
-        change = np.where(np.abs(estimate - measured) <= runs.noise, estimate, measured)
+        change = _refined(measured, estimate, runs.noise)
         passed = hopeful & (runs.merit(change - 1e-14 * runs.slope * norms(s)[:, None]) <= required)
-        if step.min() < 1:
-            # A wrong gradient passes its own test once the step is lost in rounding. A right
-            # one shows the curvature that made the longer step fail.
+        if expected_bend is not None:
             proven = runs.merit(measured + runs.noise) <= required
-            least = -1e-3 * self.zeta * (1 - self.tau) * step * steps.promise
-            passed &= proven | (apply(runs.mix, np.abs(bend)).max(axis=1) >= least)
+            passed &= proven | (apply(runs.mix, np.abs(bend)).max(axis=1) >= 1e-3 * expected_bend)
         status = np.where(finite, np.where(passed, RUNNING, STALLED), NOT_FINITE)
         return Move(x, g, h, G, step, change, status)
 
 
 class UnitStep(StepRule):
     def __call__(self, runs: Runs, steps: Steps) -> Move:
-        move = self._try(runs, steps, np.ones(len(runs)), np.full(len(runs), np.inf))
+        move = self._try(runs, steps, np.ones(len(runs)), np.inf)
         return _stay_where_stuck(runs, move)
 
 
@@ -76,12 +79,11 @@ class Armijo(StepRule):
         step, rows = 1.0, np.flatnonzero(move.status != RUNNING)
         while len(rows) and step > 1e-40:
             step *= self.zeta
-            some = runs.only(*_READ_BY_TRY)[rows]
-            move[rows] = trial = self._try(
-                some, steps[rows], np.full(len(rows), step), step * rate[rows]
-            )
+            some, lengths = runs.only(*_READ_BY_TRY)[rows], np.full(len(rows), step)
+            bend = -self.zeta * (1 - self.tau) * step * steps.promise[rows]
+            move[rows] = trial = self._try(some, steps[rows], lengths, step * rate[rows], bend)
             runs.nfev[rows], runs.njev[rows] = some.nfev, some.njev
-            rows = rows[(trial.status != RUNNING) & (trial.x != some.x).any(axis=1)]
+            rows = rows[(trial.status != RUNNING) & _has_moved(some, trial)]
         return _stay_where_stuck(runs, move)
 
 
@@ -92,6 +94,28 @@ class Accelerated(StepRule):
     """
 
     def __call__(self, runs: Runs, steps: Steps) -> Move:
+        y, rise = self._extrapolate(runs)
+        there = runs[np.arange(len(runs))]
+        vars(there).update(vars(y), offset=runs.offset + apply(runs.mix, rise))
+        move = self._from(there, retry=False)
+        rows = np.flatnonzero(move.status != RUNNING) if self.backtracks else np.zeros(0, int)
+        while len(rows := rows[there.omega[rows] < 1e40 * runs.omega[rows]]):
+            there.omega[rows] /= self.zeta
+            some = there[rows]
+            move[rows] = trial = self._from(some, retry=True)
+            there.nfev[rows], there.njev[rows] = some.nfev, some.njev
+            again = (trial.status != RUNNING) & (trial.status != SUBPROBLEM_FAILED)
+            rows = rows[again & _has_moved(some, trial)]
+
+        runs.omega = np.where(move.status == RUNNING, there.omega, runs.omega)
+        runs.nfev, runs.njev, runs.previous = there.nfev, there.njev, runs.x
+        move.change += rise
+        if self.restarts:  # O'Donoghue and Candès: drop the momentum once it points uphill
+            runs.momentum[dots(y.x - move.x, move.x - runs.x) > 0] = 1
+        return _stay_where_stuck(runs, move)
+
+    def _extrapolate(self, runs: Runs) -> tuple[Points, Array]:
+        """y, and F(y) - F(x)."""
         t, runs.momentum = runs.momentum, np.sqrt(runs.momentum**2 + 0.25) + 0.5
         push = (np.maximum(t - 1, 0) / runs.momentum)[:, None] * (runs.x - runs.previous)
         y = self.problem.points(runs.x + push)
@@ -99,45 +123,31 @@ class Accelerated(StepRule):
         runs.njev += 1
         lost = ~np.isfinite(y.g + y.h + y.G.sum(axis=2)).all(axis=1)  # y left the domain
         y[lost], runs.momentum[lost] = runs.only("x", "g", "h", "G")[lost], 1
-        measured, estimate = y.g - runs.g, dots(runs.G + y.G, (y.x - runs.x)[:, None]) / 2
-        rise = (
-            np.where(np.abs(estimate - measured) <= runs.noise, estimate, measured) + y.h - runs.h
-        )
+        estimate = dots(runs.G + y.G, (y.x - runs.x)[:, None]) / 2
+        return y, _refined(y.g - runs.g, estimate, runs.noise) + y.h - runs.h
 
-        there = runs[np.arange(len(runs))]
-        vars(there).update(vars(y), offset=runs.offset + apply(runs.mix, rise))
-        move = self._from(there)
-        rows = np.flatnonzero(move.status != RUNNING) if self.backtracks else np.zeros(0, int)
-        while len(rows := rows[there.omega[rows] < 1e40 * runs.omega[rows]]):
-            there.omega[rows] /= self.zeta
-            some = there[rows]
-            move[rows] = trial = self._from(some)
-            there.nfev[rows], there.njev[rows] = some.nfev, some.njev
-            again = (trial.status != RUNNING) & (trial.status != SUBPROBLEM_FAILED)
-            rows = rows[again & (trial.x != some.x).any(axis=1)]
-
-        runs.omega, runs.nfev, runs.njev, runs.previous = (
-            there.omega,
-            there.nfev,
-            there.njev,
-            runs.x,
-        )
-        move.change += rise
-        if self.restarts:  # O'Donoghue and Candès: drop the momentum once it points uphill
-            runs.momentum[dots(y.x - move.x, move.x - runs.x) > 0] = 1
-        return _stay_where_stuck(runs, move)
-
-    def _from(self, there: Runs) -> Move:
+    def _from(self, there: Runs, retry: bool) -> Move:
         steps = self.direction(there)
-        beta = steps.theta + there.omega * there.omega_unit / 2 * dots(steps.d, steps.d)
+        bend = there.omega * there.omega_unit * dots(steps.d, steps.d)
+        beta = steps.theta + bend / 2
         required = beta + 1e-14 * np.abs(there.offset).max(axis=1) if self.backtracks else np.inf
-        move = self._try(there, steps, np.ones(len(there)), required)
+        expected = self.zeta * bend if retry else None
+        move = self._try(there, steps, np.ones(len(there)), required, expected)
         move.status[steps.quality == FAILED] = SUBPROBLEM_FAILED
         return move
 
 
+def _refined(measured: Array, estimate: Array, noise: Array) -> Array:
+    """The estimate of a change, where the measurement's rounding error allows it."""
+    return np.where(np.abs(estimate - measured) <= noise, estimate, measured)
+
+
+def _has_moved(runs: Runs, move: Move) -> Array:
+    return np.asarray((move.x != runs.x).any(axis=1))
+
+
 def _stay_where_stuck(runs: Runs, move: Move) -> Move:
-    move.status[(move.x == runs.x).all(axis=1) & (move.status == RUNNING)] = STALLED
+    move.status[~_has_moved(runs, move) & (move.status == RUNNING)] = STALLED
     stuck = move.status != RUNNING
     if stuck.any():
         Points(move.x, move.g, move.h, move.G)[stuck] = runs.only("x", "g", "h", "G")[stuck]

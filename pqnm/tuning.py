@@ -8,6 +8,7 @@ from pqnm.inputs import Array
 from pqnm.instance import Instance, generic_direction
 from pqnm.models import EXACT, FAILED, INEXACT, Models, Route, Steps, apply, dots, norms
 from pqnm.runs import CONVERGED, RUNNING, STALLED, SUBPROBLEM_FAILED, Move, Runs
+from pqnm.vetting import difference_noise, suspect
 
 SMALL = 1e-8  # a relative ω that leaves Newton's step as it is, yet keeps it well defined
 MEASURE_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
@@ -47,10 +48,9 @@ class Fixed:
         """Each run's status, given its direction."""
         small = norms(steps.d) < self.tol
         status = np.where(small, CONVERGED, RUNNING)
-        if steps.quality.any() or self.problem.differenced.any():
-            status[small & self._blind(runs, steps)] = STALLED
+        if steps.quality.any():
             status[_unusable(steps, small)] = SUBPROBLEM_FAILED
-        return status
+        return self._vetted(runs, steps, status)
 
     def learn(self, runs: Runs, steps: Steps, move: Move) -> None:
         """Adapt to how the step went."""
@@ -63,17 +63,11 @@ class Fixed:
             np.abs(runs.h) + runs.steepness * size
         )
 
-    def _difference_noise(self, runs: Runs) -> Array:
-        """The rounding error of each gradient that comes from finite differences."""
-        at_widest = (
-            differences.EPS * np.abs(runs.g) / (differences.WIDEST * runs.first_size[:, None])
-        )
-        return self.problem.differenced * at_widest
-
-    def _blind(self, runs: Runs, steps: Steps) -> Array:
-        """Whether a differenced gradient is too coarse to vouch for a small d."""
-        w = runs.weights(steps.lam)
-        return dots(w, self._difference_noise(runs)) > 100 * self.tol * dots(w, runs.stiffness)
+    def _vetted(self, runs: Runs, steps: Steps, status: Array) -> Array:
+        rows = np.flatnonzero(status == CONVERGED)
+        if len(rows) and not self.problem.convex:  # only a `Smooth` has gradients to doubt
+            status[rows[suspect(self.problem, runs, rows, steps.lam, self.tol)]] = STALLED
+        return status
 
 
 class Automatic(Fixed):
@@ -121,8 +115,10 @@ class Automatic(Fixed):
         """A small d proves little if B or ω is too large, so the true curvature must confirm it."""
         size, tolerance = norms(steps.d), self._tolerance(runs)
         small = size < np.minimum(tolerance, runs.threshold)
-        if np.any(~small & (size < self.tol)):
-            small |= (size < self.tol) & ~self._measurable(runs, steps)
+        # The route may not resolve tol beside a large x. Then tol is relative to x.
+        far = np.clip(norms(runs.x), 1, 1e6 * runs.first_size) if self.route.coarse else 1
+        if np.any(~small & (size < self.tol * far)):
+            small |= (size < self.tol * far) & ~self._measurable(runs, steps)
         status = np.where(small, CONVERGED, RUNNING)
         doubted = _unusable(steps, small)
         settled = runs.confirmed | (self.curvature.exact & (runs.omega <= SMALL))
@@ -135,9 +131,7 @@ class Automatic(Fixed):
                 worthwhile = runs.moved & (size > 1e-4 * tolerance) & self._measurable(runs, steps)
                 runs.confirmed = (status == CONVERGED) & ~settled & worthwhile & (size < tolerance)
                 status[runs.confirmed] = RUNNING
-        if self.problem.differenced.any():
-            status[(status == CONVERGED) & self._blind(runs, steps)] = STALLED
-        return status
+        return self._vetted(runs, steps, status)
 
     def learn(self, runs: Runs, steps: Steps, move: Move) -> None:
         if not self.adaptive:
@@ -174,15 +168,17 @@ class Automatic(Fixed):
             runs.mix = np.eye(self.problem.m) / scale[:, None]
 
     def _tolerance(self, runs: Runs) -> Array:
-        """tol, shrunk where x itself is tiny, and never below the spacing of floats at x."""
-        return np.maximum(self.tol * np.minimum(runs.extent, 1), 1e-15 * norms(runs.x))
+        """tol, shrunk where x itself is tiny, and raised where floats at x are coarser."""
+        spacing = min(self.tol, 1e-15) * norms(runs.x)
+        return np.maximum(self.tol * np.minimum(runs.extent, 1), spacing)
 
     def _measurable(self, runs: Runs, steps: Steps) -> Array:
         """Whether θ is a real decrease, beyond the subproblem's and the gradients' errors."""
         # The cap keeps a run that flies off from hiding its slope in ever larger errors.
         size = np.minimum(norms(runs.x), 1e4 * runs.first_size)[:, None]
         relative = np.where(self.problem.differenced, differences.RESOLUTION, 1e-14)
-        noise = relative * runs.slope + 2e-15 * runs.stiffness * size + self._difference_noise(runs)
+        noise = relative * runs.slope + 2e-15 * runs.stiffness * size
+        noise += difference_noise(self.problem, runs)
         return -steps.theta > steps.error + dots(runs.weights(steps.lam), noise) * norms(steps.d)
 
     def _confirm(self, runs: Runs, steps: Steps, rows: Array, small: Array) -> Array:

@@ -402,7 +402,7 @@ def test_pareto_front_refuses_an_unbounded_problem(kind):
 def test_pareto_front_says_which_objective_is_unbounded(falling, route):
     problem = Problem([bowl([0, 1]), falling], names=["cost", "risk"])
     with pytest.raises(ValueError, match=r"smooth\[1\] \(risk\) is unbounded"):
-        pqnm.pareto_front(problem, 5, subproblem=route)
+        pqnm.pareto_front(problem, 5, subproblem=route, max_iter=300)
 
 
 # An inexact subproblem
@@ -456,3 +456,16 @@ def test_a_failing_cvxpy_gives_no_points(monkeypatch, fault):
         front = pqnm.pareto_front(paper.instance(0.1), 5, subproblem="cvxpy")
     assert front.F.shape == (0, 2)
     assert "subproblem_failed" in repr(front)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e2, 1e6])
+@pytest.mark.parametrize("bounded", [False, True])
+def test_cvxpy_solves_for_variables_of_any_size(size, bounded):
+    rng = np.random.default_rng(0)
+    A, centres = rng.standard_normal((2, 4, 4)), rng.standard_normal((2, 4)) * size
+    smooth = [pqnm.LeastSquares(A[i], A[i] @ centres[i]) for i in range(2)]
+    problem = Problem(smooth, pqnm.L1(0.1 * size), Box(-size, 2 * size) if bounded else None)
+    result = pqnm.minimize(problem, rng.standard_normal(4) * size, subproblem="cvxpy", max_iter=100)
+    assert result.success
+    exact = pqnm.minimize(problem, result.x, "newton", subproblem="compiled")
+    assert_allclose(result.x, exact.x, atol=1e-4 * size)

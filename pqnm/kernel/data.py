@@ -38,7 +38,7 @@ class Work(NamedTuple):
     Q: Array  # orthonormal rows that span the pinned rows of K, after L^-1
     R: Array  # their triangular factor
     basis: Array  # which rows those are
-    count: Array  # [len(free), len(basis), whether L is up to date]
+    sizes: Array  # [len(free), len(basis), whether L is up to date]
     w: Array  # the weight of each objective
     Bd: Array  # B_i d
     dh: Array  # h_i(x + d) - h_i(x)
@@ -48,7 +48,7 @@ class Work(NamedTuple):
     M: Array  # minus the dual's Hessian, and room for a factor of it
     vectors: Array  # spare vectors of length n
     small: Array  # spare vectors with an entry for each term under the max
-    size: Array  # [a typical |x_j|]
+    length: Array  # [a typical |x_j|]
     stop: Array  # set from outside to give up early
 
 
@@ -114,7 +114,7 @@ def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
         Q=empty((rank, n)),
         R=empty((rank, rank)),
         basis=empty(rank, whole),
-        count=empty(3, whole),
+        sizes=empty(3, whole),
         w=empty(m),
         Bd=empty((m, n)),
         dh=empty(m),
@@ -124,6 +124,6 @@ def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
         M=empty((2, terms, terms)),
         vectors=empty((5, n + 1)),
         small=empty((6, terms)),
-        size=empty(1),
+        length=empty(1),
         stop=np.zeros(1, bool),
     )

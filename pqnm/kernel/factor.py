@@ -11,7 +11,7 @@ from pqnm.inputs import Array
 from pqnm.kernel.data import Work
 from pqnm.kernel.jit import allocating_part, part, reordering_part
 
-FREE, RANK, FRESH = 0, 1, 2  # the entries of Work.count
+FREE, RANK, FRESH = 0, 1, 2  # the entries of Work.sizes
 
 
 @reordering_part
@@ -90,8 +90,8 @@ def _delete(W: Work, k: int) -> None:
     """Remove the k-th free variable; Givens rotations make the factor triangular again."""
     L, cos, sin = W.L, W.vectors[0], W.vectors[1]
     W.listed[W.free[k]] = False
-    W.count[FREE] -= 1
-    for i in range(k, W.count[FREE]):
+    W.sizes[FREE] -= 1
+    for i in range(k, W.sizes[FREE]):
         W.free[i] = W.free[i + 1]
         for j in range(k):
             L[i, j] = L[i + 1, j]
@@ -121,24 +121,24 @@ def _factor_in_blocks(L: Array, size: int) -> bool:
 def refresh(B: Array, omega: float, W: Work) -> None:
     """Bring `free` and L in line with `pinned`: by updates if few have changed."""
     n, changes = len(W.free), 0
-    if W.count[FRESH]:
+    if W.sizes[FRESH]:
         for j in range(n):
             changes += W.listed[j] == W.pinned[j]
         if changes == 0:
             return
-    if not W.count[FRESH] or len(W.L) == 1 or changes > 1 + W.count[FREE] // 32:
-        W.count[FREE] = 0
+    if not W.sizes[FRESH] or len(W.L) == 1 or changes > 1 + W.sizes[FREE] // 32:
+        W.sizes[FREE] = 0
         for j in range(n):
             W.listed[j] = False
-    for k in range(W.count[FREE] - 1, -1, -1):
+    for k in range(W.sizes[FREE] - 1, -1, -1):
         if W.pinned[W.free[k]]:
             _delete(W, k)
-    kept = size = W.count[FREE]
+    kept = size = W.sizes[FREE]
     for j in range(n):
         if not W.pinned[j] and not W.listed[j]:
             W.free[size], W.listed[j] = j, True
             size += 1
-    W.count[FREE], W.count[FRESH] = size, 1
+    W.sizes[FREE], W.sizes[FRESH] = size, 1
     if len(W.L) == 1:
         for i in range(len(B)):
             omega += W.w[i] * B[i, 0, 0]

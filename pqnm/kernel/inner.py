@@ -20,7 +20,7 @@ from pqnm.kernel.factor import (
     multiply,
     refresh,
 )
-from pqnm.kernel.jit import part
+from pqnm.kernel.jit import inlined_part, part
 
 
 @part
@@ -45,7 +45,7 @@ def largest(a: Array, size: int) -> float:
 def locate(T: Table, W: Work, x: Array, length: float) -> None:
     """The first guess: each row stays on the piece or the knot where x puts it."""
     n = len(x)
-    W.size[0] = size = max(largest(x, n), 1e-2 * length)
+    W.length[0] = size = max(largest(x, n), 1e-2 * length)
     for r in range(len(W.t)):
         t = x[r] if r < n else dot(T.K[r - n], x, n)
         # Rounding leaves K x just off a knot. Mending that would drown θ near the end.
@@ -81,9 +81,9 @@ def _gradient(G: Array, B: Array, omega: float, T: Table, W: Work, out: Array) -
 def project(W: Work, a: Array, along: Array) -> None:
     """Remove from a its components along the rows of Q, and add them to `along`."""
     for _ in range(2):  # twice is enough to be orthogonal to rounding error
-        for b in range(W.count[RANK]):
-            component = dot(W.Q[b], a, W.count[FREE])
-            add(a, -component, W.Q[b], W.count[FREE])
+        for b in range(W.sizes[RANK]):
+            component = dot(W.Q[b], a, W.sizes[FREE])
+            add(a, -component, W.Q[b], W.sizes[FREE])
             along[b] += component
 
 
@@ -96,7 +96,7 @@ def _miss(T: Table, W: Work, r: int) -> float:
 
 @part
 def _solve_R(W: Work, a: Array) -> None:
-    for b in range(W.count[RANK] - 1, -1, -1):
+    for b in range(W.sizes[RANK] - 1, -1, -1):
         a[b] /= W.R[b, b]
         add(a, -a[b], W.R[b], b)
 
@@ -104,12 +104,12 @@ def _solve_R(W: Work, a: Array) -> None:
 @part
 def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
     """Factor the pinned rows of K. If they contradict each other, leave a ray in du instead."""
-    n, free = len(W.free), W.count[FREE]
-    W.count[RANK] = 0
+    n, free = len(W.free), W.sizes[FREE]
+    W.sizes[RANK] = 0
     for r in range(n, len(W.t)):
         if not W.pinned[r]:
             continue
-        b = W.count[RANK]
+        b = W.sizes[RANK]
         y, column = W.Q[b], W.R[b]
         for k in range(free):
             y[k] = T.K[r - n, W.free[k]]
@@ -124,10 +124,10 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
             for k in range(free):
                 y[k] /= rest
             column[b], reach[b], W.basis[b] = rest, miss / rest, r
-            W.count[RANK] += 1
+            W.sizes[RANK] += 1
             continue
         _solve_R(W, column)
-        size = W.size[0] + largest(W.move, n) + abs(T.knots[r, W.piece[r] + 1])
+        size = W.length[0] + largest(W.move, n) + abs(T.knots[r, W.piece[r] + 1])
         if abs(miss) > 4e-12 * size * (1 + largest(column, b)):
             W.du[r] = -1.0 if miss > 0 else 1.0
             add(W.du, -W.du[r], T.K[r - n], n)
@@ -141,8 +141,8 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
 @part
 def advance(W: Work, z: Array) -> None:
     """d[free] += L^-T z"""
-    backward(W.L, z, W.count[FREE])
-    for k in range(W.count[FREE]):
+    backward(W.L, z, W.sizes[FREE])
+    for k in range(W.sizes[FREE]):
         W.move[W.free[k]] += z[k]
 
 
@@ -160,7 +160,7 @@ def _solve_on_pieces(G: Array, B: Array, omega: float, T: Table, W: Work) -> flo
         W.move[j] = T.knots[j, W.piece[j] + 1] - W.t[j] if W.pinned[j] else 0.0
     if not _span_pinned_rows(T, W, reach):
         return -1.0
-    free, rank = W.count[FREE], W.count[RANK]
+    free, rank = W.sizes[FREE], W.sizes[RANK]
     size = _gradient(G, B, omega, T, W, gradient)
     for k in range(free):
         z[k] = -gradient[W.free[k]] - W.u[W.free[k]]
@@ -222,7 +222,7 @@ def _first_block(T: Table, W: Work, slack: float) -> float:
 def _pin(T: Table, W: Work, every: bool) -> int:
     """Pin the rows that d carries off their pieces: all of them, or only the worst."""
     n = len(W.free)
-    near = 1e-14 * (W.size[0] + largest(W.move, n))
+    near = 1e-14 * (W.length[0] + largest(W.move, n))
     count, worst, excess, leftwards = 0, -1, 0.0, False
     for r in range(len(W.t)):
         if W.pinned[r] or W.du[r] != 0:  # du marks the rows that were just released
@@ -242,11 +242,11 @@ def _pin(T: Table, W: Work, every: bool) -> int:
     return count
 
 
-@part
+@inlined_part
 def solve_inner(G: Array, B: Array, omega: float, T: Table, W: Work) -> bool:
     """Leave the minimiser in W.move, starting from the pieces and pins of the last call."""
     rows = len(W.t)
-    W.count[FRESH] = 0
+    W.sizes[FRESH] = 0
     for r in range(rows):
         left = slope(T, W, r, W.piece[r])
         W.u[r] = min(max(W.u[r], left), slope(T, W, r, W.piece[r] + 1)) if W.pinned[r] else left

@@ -1,8 +1,8 @@
 """Compile with numba, and cache the result wherever that is possible and safe."""
 
-import hashlib
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -11,16 +11,20 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Without reference counts (`_nrt`), handing arrays from part to part is free. In return, a part
+# must neither allocate nor return an array.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def part(function: Function, **options: Any) -> Function:
-    """Compile a function that only compiled code calls, and that allocates nothing.
-
-    Without reference counts (`_nrt=False`), handing arrays from part to part is free.
-    """
-    options = {"no_cpython_wrapper": True, "_nrt": False, **_OPTIONS, **options}
+    """Compile a function that only compiled code calls."""
+    options = {"no_cpython_wrapper": True, **_OPTIONS, **options}
     return cast(Function, numba.njit(**options)(function))
+
+
+def inlined_part(function: Function) -> Function:
+    """A part with one caller. Each level of calls would have LLVM optimise all below it again."""
+    return part(function, inline="always")
 
 
 def allocating_part(function: Function) -> Function:
@@ -52,10 +56,10 @@ def entry(function: Function) -> Function:
         config.CACHE_DIR = usual
 
 
-def source_digest() -> str:
+def source_digest() -> int:
     """Changes with any file of the kernel. numba itself watches only the entry's own file."""
     files = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
 def _private_folder() -> Path | None:

@@ -11,7 +11,7 @@ from pqnm.inputs import Array
 from pqnm.kernel.data import Table, Work
 from pqnm.kernel.factor import FREE, add, backward, dot, fill, finish_row, forward, multiply
 from pqnm.kernel.inner import advance, largest, locate, project, solve_inner
-from pqnm.kernel.jit import part
+from pqnm.kernel.jit import inlined_part, part
 from pqnm.models import EXACT, FAILED, WEIGHTED
 
 EPS = 2.0**-52
@@ -62,7 +62,7 @@ def _dual(S: Subproblem, T: Table, W: Work, lam: Array) -> float:
 @part
 def _hessian(S: Subproblem, T: Table, W: Work) -> float:
     """Minus φ's Hessian is M = Z Zᵀ. Returns the rounding error of φ near its maximum."""
-    (m, n), free, size = S.G.shape, W.count[FREE], 0.0
+    (m, n), free, size = S.G.shape, W.sizes[FREE], 0.0
     for i in range(m):
         z = W.Z[i]
         for k in range(free):
@@ -144,15 +144,14 @@ def _slope(W: Work, lam: Array, step: Array) -> float:
 
 
 @part
-def _shift(W: Work, step: Array, z: Array) -> Array:
-    """Lᵀ times the first-order change of d along a step in λ."""
+def _shift(W: Work, step: Array, z: Array) -> None:
+    """Set z to Lᵀ times the first-order change of d along a step in λ."""
     fill(z, 0.0)
     for a in range(len(step)):
-        add(z, -step[a], W.Z[len(W.w) + a], W.count[FREE])
-    return z
+        add(z, -step[a], W.Z[len(W.w) + a], W.sizes[FREE])
 
 
-@part
+@inlined_part
 def _search(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, phi: float) -> float:
     """Move λ along the step until φ's slope has mostly gone. Returns the new φ."""
     terms, start, end = len(lam), W.small[1], np.inf
@@ -188,8 +187,9 @@ def _search(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, phi: floa
         if not resolved:
             break
         _hessian(S, T, W)
-        z = _shift(W, step, W.vectors[1])
-        newton = t + slope / dot(z, z, W.count[FREE])
+        z = W.vectors[1]
+        _shift(W, step, z)
+        newton = t + slope / dot(z, z, W.sizes[FREE])
         if high == np.inf:
             t = min(end, max(newton, 2 * t))
         elif low < newton < high and attempt % 4 != 3:
@@ -215,8 +215,9 @@ def _polish(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, goal: flo
     n, saved = len(W.free), W.vectors[4]
     for j in range(n):
         saved[j] = W.move[j]
-    advance(W, _shift(W, step, W.vectors[1]))
-    near = 1e-14 * (W.size[0] + largest(W.move, n))
+    _shift(W, step, W.vectors[1])
+    advance(W, W.vectors[1])
+    near = 1e-14 * (W.length[0] + largest(W.move, n))
     for polished in (True, False):
         feasible = True
         for r in range(len(W.t)):
@@ -233,7 +234,7 @@ def _polish(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, goal: flo
     return False
 
 
-@part
+@inlined_part
 def solve(S: Subproblem, T: Table, W: Work, x: Array, length: float, lam: Array) -> int:
     """Leave d in W.move and the multipliers in `lam`, which also holds the first guess."""
     locate(T, W, x, length)
@@ -242,7 +243,9 @@ def solve(S: Subproblem, T: Table, W: Work, x: Array, length: float, lam: Array)
         if not np.isfinite(phi):
             return FAILED
         gap = _gap(W, lam)
-        at_rest = largest(W.move, len(x)) <= 1e-14 * W.size[0] and dot(lam, S.offset, len(lam)) == 0
+        at_rest = (
+            largest(W.move, len(x)) <= 1e-14 * W.length[0] and dot(lam, S.offset, len(lam)) == 0
+        )
         if at_rest or gap <= 1e-14 * abs(phi):
             return EXACT
         noise = _hessian(S, T, W)

@@ -18,9 +18,9 @@ Arrays = tuple[Array, ...]
 _INPUTS = ("x", "G", "B", "mix", "offset", "omega", "length")
 
 
-def _entry_point(digest: str) -> Any:
+def _entry_point(digest: int) -> Any:
     # Plain tuples, because numba is slow to take named ones from Python.
-    def solve_all(models: Arrays, steps: Arrays, tables: Arrays, work: Arrays) -> str:
+    def solve_all(models: Arrays, steps: Arrays, tables: Arrays, work: Arrays) -> int:
         x, G, B, mix, offset, omega, length = models
         d, theta, dh, lam, quality = steps
         T, W = Table(*tables), Work(*work)
@@ -44,7 +44,7 @@ _solve_all = _entry_point(source_digest())
 
 class CompiledRoute:
     name = "compiled"
-    tilt = 1e-8  # the smallest weight that this route can tell from zero
+    tilt, coarse = 1e-8, False
 
     def __init__(self, region: Region, kinks: Sequence[Kinks | None]) -> None:
         self.table = data.table(region, kinks)

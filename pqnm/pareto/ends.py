@@ -48,13 +48,14 @@ def find_ends(survey: Survey, names: Sequence[str]) -> Array:
 
 def _lowest(survey: Survey, rows: Array, values: Array) -> int:
     """The row of the lowest value, among the converged runs if there are any."""
-    return int(rows[np.lexsort([values, [not survey.results[k].success for k in rows]])[0]])
+    failed = np.array([not survey.results[k].success for k in rows])
+    return int(rows[np.lexsort((values, failed))[0]])
 
 
 def _refuse_unbounded(survey: Survey, rows: Array, starts: Array, name: str) -> None:
     for k, start in zip(rows, starts, strict=True):
         run = survey.results[k]
-        flown = not run.success and norms(run.x) > 1e8 * max(1.0, norms(start))
+        flown = not run.success and norms(run.x) > 1e6 * np.maximum(norms(start), 1)
         if survey.runner.options.line_search and (flown or survey.F[k].min() < -1e200):
             raise ValueError(
                 f"The objective {name} is unbounded below, or has no minimiser: it was still "
@@ -74,7 +75,7 @@ def _sizes(survey: Survey, ends: Array) -> tuple[Array, Array]:
     reach = np.maximum(size, 1) if size < 100 * survey.runner.options.tol else size
     slope = norms(at.G).diagonal() + problem.steepness(at, np.full(len(X), reach)).diagonal()
     typical = bend * reach**2 + slope * reach
-    accuracy = 20 * survey.runner.options.tol * min(1.0, reach)
+    accuracy = 20 * survey.runner.options.tol * np.minimum(reach, 1)
     least = (
         bend * accuracy**2
         + 10 * survey.tilt**2 * typical

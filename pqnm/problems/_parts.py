@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 class Objective(NamedTuple):
     """A smooth term and its derivatives. Only quadratics carry their Hessian."""
 
-    fun: Callable[[Array], float]
+    fun: Callable[[Array], Any]  # a scalar
     grad: Callable[[Array], Array]
     hess: Callable[[Array], Array] | None = None
 

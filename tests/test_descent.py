@@ -1,0 +1,214 @@
+"""Algorithms 1 and 2 on the paper's problem, and omega="auto"."""
+
+import subprocess
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import pqnm
+from benchmarks import stress
+from pqnm import paper, problems
+
+ALL_METHODS = [*paper.METHODS, "newton", "apg"]
+
+
+def dominance(x, delta, seed=0):
+    """How far both objectives can fall together. With strict convexity, 0 means Pareto optimal."""
+    Q, q, B = paper.data(seed)
+
+    def objectives(z):
+        robust = cp.norm1(z), cp.norm1(np.linalg.inv(B).T @ z)
+        return cp.hstack([cp.quad_form(z, Q[i]) / 2 + q[i] @ z + delta * robust[i] for i in (0, 1)])
+
+    gains = objectives(cp.Constant(x)).value - objectives(cp.Variable(5))
+    return cp.Problem(cp.Maximize(cp.min(gains))).solve(
+        cp.CLARABEL, tol_feas=1e-7, tol_gap_abs=1e-7
+    )
+
+
+def test_instance_and_starts_follow_their_recipe():
+    rng = np.random.default_rng(4)
+    M1, M2, q1, q2, B = (rng.standard_normal(s) for s in ((5, 5), (5, 5), 5, 5, (5, 5)))
+    x = np.random.default_rng([4, 1]).standard_normal((3, 5))[2]
+    expected = [
+        x @ M1 @ M1.T @ x / 2 + q1 @ x + 0.1 * np.abs(x).sum(),
+        x @ M2 @ M2.T @ x / 2 + q2 @ x + 0.1 * np.abs(np.linalg.solve(B.T, x)).sum(),
+    ]
+    np.testing.assert_allclose(paper.instance(0.1, 4)(paper.starts(3, 4)[2]), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("line_search", [True, False])
+@pytest.mark.parametrize("method", paper.METHODS)
+def test_iterates_are_those_of_a_literal_reading_of_the_algorithm(method, line_search):
+    A = np.array([[1.0, 2, 0], [0, 1, -1], [-1, 0, 1]])
+    g = [lambda x: np.exp(A @ x).sum() + x @ x, lambda x: np.sum((x - 1) ** 4) + x @ x]
+    grad = [lambda x: A.T @ np.exp(A @ x) + 2 * x, lambda x: 4 * (x - 1) ** 3 + 2 * x]
+    problem = pqnm.Problem([pqnm.Smooth(*pair) for pair in zip(g, grad, strict=True)], pqnm.L1(0.2))
+    omega, x = 0.5 if line_search else 40.0, np.array([1.5, -0.5, 2.0])
+    run = pqnm.minimize(
+        problem, x, method, omega=omega, line_search=line_search, tau=0.3, zeta=0.6, history=True
+    )
+    B = [np.eye(3) * (method != "pgm")] * 2
+    for k in range(4):
+        d, theta, *_ = pqnm.direction(problem, x, B, omega)
+        step = 1.0
+        while line_search and np.any(problem(x + step * d) > problem(x) + step * 0.3 * theta):
+            step *= 0.6
+        s = step * d
+        for i in range(2 * (method != "pgm")):
+            y, Bs = grad[i](x + s) - grad[i](x), B[i] @ s
+            if method == "h-bfgs":
+                huang = 6 * (g[i](x) - g[i](x + s)) + 3 * (grad[i](x) + grad[i](x + s)) @ s
+                y = y + huang / (s @ y) * y if huang + s @ y > 0 else y
+            scale = s @ y / (s @ Bs) if method == "ss-bfgs" else 1
+            B[i] = scale * (B[i] - np.outer(Bs, Bs) / (s @ Bs)) + np.outer(y, y) / (s @ y)
+        x = x + s
+        assert (run.history.step[k], run.history.theta[k]) == pytest.approx((step, theta))
+        np.testing.assert_allclose(run.history.x[k + 1], x, rtol=1e-8, atol=1e-12)
+    assert (run.history.step.min() < 1) == line_search
+
+
+@pytest.mark.parametrize("delta", paper.DELTAS)
+@pytest.mark.parametrize("method", paper.METHODS)
+def test_end_points_are_pareto_optimal(method, delta):
+    front = pqnm.multistart(paper.instance(delta), paper.starts(4), method=method, **paper.SETTINGS)
+    assert [run.stationarity < 1e-6 and run.success for run in front.results] == [True] * 4
+    assert max(dominance(x, delta) for x in front.X) < 2e-6
+
+
+def test_that_check_rejects_a_run_stopped_early():
+    early = pqnm.minimize(paper.instance(0.1), paper.starts(1)[0], max_iter=10, **paper.SETTINGS)
+    assert dominance(early.x, 0.1) > 1e-3
+
+
+@pytest.mark.parametrize(("method", "delta"), [("pgm", 0.0), ("bfgs", 0.1)])
+def test_the_cvxpy_route_reaches_the_tolerance_by_the_same_iterates(method, delta):
+    problem, x0 = paper.instance(delta, 1), paper.starts(2)[1]
+    kernel, conic = (
+        pqnm.minimize(problem, x0, method, subproblem=route, **paper.SETTINGS)
+        for route in ("compiled", "cvxpy")
+    )
+    assert (conic.status, conic.route) == ("converged", "cvxpy")
+    assert abs(conic.nit - kernel.nit) <= 1
+    np.testing.assert_allclose(conic.x, kernel.x, atol=2e-6)
+    assert np.linalg.norm(pqnm.direction(problem, conic.x, None, 5.0).d) < 5e-6
+
+
+@pytest.mark.parametrize(
+    ("curvature", "status"), [(9, "converged"), (10, "max_iter"), (11, "diverged")]
+)
+def test_unit_steps_converge_cycle_or_diverge_as_omega_passes_half_of_L(curvature, status):
+    problem = pqnm.Problem([pqnm.Quadratic([[curvature]])])
+    run = pqnm.minimize(problem, [1], "pgm", line_search=False, omega=5, max_iter=400)
+    assert run.status == status
+    assert ("L/2" in run.message) == (not run.success)
+    assert pqnm.minimize(problem, [1], "pgm", line_search=False).success
+
+
+@pytest.mark.parametrize("omega", [5.0, "auto"])
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_a_run_does_not_depend_on_its_batch(method, omega):
+    problem, starts = paper.instance(0.1, 1), paper.starts(12)
+    together = pqnm.multistart(problem, starts, method=method, omega=omega).results
+    for k in (0, 11):
+        alone = pqnm.minimize(problem, starts[k], method, omega=omega)
+        assert np.array_equal(alone.x, together[k].x)
+        assert (alone.nit, alone.nfev) == (together[k].nit, together[k].nfev)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize(
+    ("units", "shift"), [((1e-8, 1e8), 0), ((1e8, 1), 0), ((1e-8, 1e-8), 0), ((1, 1), 1e12)]
+)
+def test_units_and_constants_change_neither_the_answer_nor_the_cost(method, units, shift):
+    Q, q, B = paper.data(1)
+
+    def solve(units, shift):
+        smooth = [
+            pqnm.Smooth(
+                lambda x, i=i: units[i] * (x @ Q[i] @ x / 2 + q[i] @ x) + shift,
+                lambda x, i=i: units[i] * (Q[i] @ x + q[i]),
+                lambda x, i=i: units[i] * Q[i],
+            )
+            for i in (0, 1)
+        ]
+        parallelotope = pqnm.Polyhedron(np.vstack([B, -B]), 0.1 * units[1])
+        problem = pqnm.Problem(smooth, [pqnm.L1(0.1 * units[0]), pqnm.WorstCase(parallelotope)])
+        return pqnm.minimize(problem, paper.starts(1)[0], method)
+
+    plain, scaled = solve((1, 1), 0), solve(units, shift)
+    assert scaled.success
+    assert dominance(scaled.x, 0.1, 1) < 2e-6
+    assert scaled.nit <= 1.25 * plain.nit + 2
+    weights = scaled.weights * units
+    np.testing.assert_allclose(weights / weights.sum(), plain.weights, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_a_flat_direction_beside_a_stiff_one_never_passes_for_convergence(method):
+    Q = np.diag([1e8, 1e-2])  # the Pareto set is x₁ = 0, 1 ≤ x₂ ≤ 2
+    problem = pqnm.Problem([pqnm.Quadratic(Q, [0, -1e-2]), pqnm.Quadratic(Q, [0, -2e-2])])
+    run = pqnm.minimize(problem, [1, 50], method, max_iter=60)
+    assert run.success == (method not in ("pgm", "apg"))
+    assert not run.success or run.x == pytest.approx([0, 2], abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_variables_in_tiny_or_huge_units(size):
+    problem = pqnm.Problem([pqnm.Quadratic([[1]], [-size]), pqnm.Quadratic([[1]], [-2 * size])])
+    run = pqnm.minimize(problem, [50 * size])
+    assert run.success
+    assert 1 - 1e-4 < run.x[0] / size < 2 + 1e-4
+
+
+@pytest.mark.parametrize("method", ["bfgs", "ss-bfgs", "h-bfgs", "newton"])
+def test_a_nonconvex_run_from_negative_curvature_ends_stationary_and_says_no_more(method):
+    def well(centre):
+        return pqnm.Smooth(
+            lambda x: np.sum((x**2 - centre) ** 2),
+            lambda x: 4 * x * (x**2 - centre),
+            lambda x: np.diag(12 * x**2 - 4 * centre),
+        )
+
+    run = pqnm.minimize(pqnm.Problem([well(1), well(2)]), [0.1, -0.2], method)
+    assert run.success
+    assert "stationary" in run.message
+    assert "optimal" not in run.message
+    np.testing.assert_allclose(run.x**2, run.weights @ [1, 2], rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "start"), [("TRIDIA", 13), ("TRIDIA", 40), ("IKK1", 32)])
+def test_a_solution_where_more_kinks_meet_than_there_are_variables(name, start):
+    problem = problems.get(name, "robust")
+    assert pqnm.minimize(problem, problem.starts(50)[start]).success
+
+
+def test_rounding_does_not_make_the_kernel_cycle():
+    run = pqnm.minimize(paper.instance(0.1), paper.starts(20)[13], "pgm", omega=1e-3, max_iter=120)
+    assert run.status == "max_iter"
+
+
+def test_a_slice_of_the_stress_run():
+    outcomes = [stress.trial(seed) for seed in range(150)]
+    assert [outcome for outcome in outcomes if outcome.refuted] == []
+    assert sum(outcome.status == "converged" for outcome in outcomes) >= 149
+    assert {outcome.route for outcome in outcomes} == {"compiled", "cvxpy"}
+
+
+def test_the_stress_check_refutes_runs_that_were_cut_short():
+    cases = [stress.random_case(seed) for seed in range(20)]
+    runs = [pqnm.minimize(case.problem, case.x0, max_iter=1) for case in cases]
+    excess = [c.excess(r.x, r.weights) for c, r in zip(cases, runs, strict=True) if not r.success]
+    assert np.mean(np.array(excess) > stress.ALLOWED) > 0.5
+
+
+def test_importing_and_solving_load_neither_cvxpy_nor_matplotlib():
+    code = (
+        "import sys, pqnm; assert 'numba' not in sys.modules;"
+        "assert pqnm.minimize(pqnm.paper.instance(0.1), [1] * 5).success;"
+        "print({'cvxpy', 'matplotlib', 'pandas'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "set()"
