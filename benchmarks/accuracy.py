@@ -27,8 +27,9 @@ def gap(model: Model, x: Array) -> float:
     m, n, J = model.m, model.n, model.jacobian(x)
 
     # Variables: the two signs of d, then t ≥ |K(x + d) − c|, then the largest change μ.
-    K = sparse.vstack([sparse.csr_array(K) for K, _ in model.norms or [(np.zeros((0, n)), 0)]])
-    residual = np.concatenate([K @ x - c for K, c in model.norms] or [[]])
+    norms = model.norms or [(np.zeros((0, n)), np.zeros(0))]
+    K = sparse.vstack([sparse.csr_array(K_i) for K_i, _ in norms])
+    residual = K @ x - np.concatenate([c for _, c in norms])
     rows = len(residual)
     owner = np.repeat(np.eye(m), rows // m, axis=1)
     identity = sparse.eye_array(rows)

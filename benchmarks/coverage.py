@@ -56,8 +56,10 @@ def measure(name: str) -> list[dict[str, Any]]:
         for solver, (X, _) in runs.items()
     }
     everything = np.vstack(list(fronts.values()))
-    known = problem.known_front()
-    reference = metrics.nondominated(everything) if known is None else known
+    reference = problem.known_front()
+    if reference is None:
+        reference = metrics.proper(everything)
+    varies = np.ptp(reference, axis=0) > 0
     rows = []
     for solver, (X, seconds) in runs.items():
         F = metrics.normalise(fronts[solver], reference)
@@ -70,7 +72,7 @@ def measure(name: str) -> list[dict[str, Any]]:
                 "points": len(F),
                 "hypervolume": metrics.hypervolume(F),
                 "purity": metrics.purity(F, metrics.normalise(everything, reference)),
-                "spread": metrics.spread(F),
+                "spread": metrics.spread(F[:, varies]),
                 "gap": np.median(gaps(model, X, 11)) if len(X) else np.inf,
                 "seconds": seconds,
             }

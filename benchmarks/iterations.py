@@ -1,5 +1,7 @@
 """Iterations on 20 of the paper's instances at δ = 0.1, with ω = 5 and with omega="auto"."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,8 +15,8 @@ def run() -> Report:
     for method in ("pgm", "apg", "bfgs", "ss-bfgs", "h-bfgs", "newton"):
         row: dict[str, object] = {"method": method}
         for omega in (5.0, "auto"):
-            options = {"method": method, "omega": omega, "progress": False}
-            runs = [r for case in cases for r in pqnm.multistart(*case, **options).results]
+            options: dict[str, Any] = {"method": method, "omega": omega, "progress": False}
+            runs = [r for p, X0 in cases for r in pqnm.multistart(p, X0, **options).results]
             # A run that fails must not pass for a quick one.
             medians[method, omega] = np.median([r.nit if r.success else np.inf for r in runs])
             row[f"median, ω = {omega}"] = medians[method, omega]

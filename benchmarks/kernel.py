@@ -4,15 +4,20 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import pqnm
 from benchmarks.accuracy import gaps
 from benchmarks.measure import timed
-from benchmarks.model import paper_model
+from benchmarks.model import Array, paper_model
+from benchmarks.peers import Run
+from benchmarks.plain import algorithm_1
 from benchmarks.report import Report, Target
 
 FIRST_USE = """
@@ -39,21 +44,29 @@ def first_use_seconds() -> list[float]:
 
 def run() -> Report:
     problem, starts, rows = pqnm.paper.instance(0.1), pqnm.paper.starts(100), []
-    for route, subproblem in [("compiled kernel", "auto"), ("(25) in cvxpy", "cvxpy")]:
-        solve = partial(
-            pqnm.multistart, problem, progress=False, subproblem=subproblem, **pqnm.paper.SETTINGS
-        )
-        solve(starts[:1])
-        front, seconds = timed(partial(solve, starts), budget=2)
-        iterations = sum(result.nit for result in front.results)
+
+    def ours(subproblem: str, X: Array) -> list[Run]:
+        options: dict[str, Any] = {"subproblem": subproblem, **pqnm.paper.SETTINGS}
+        results = pqnm.multistart(problem, X, progress=False, **options).results
+        return [Run(result.x, result.nit, result.status) for result in results]
+
+    solvers: dict[str, Callable[[Array], list[Run]]] = {
+        "compiled kernel": partial(ours, "compiled"),
+        "(25) in plain cvxpy": algorithm_1(0.1),
+        'subproblem="cvxpy"': partial(ours, "cvxpy"),
+    }
+    for route, solver in solvers.items():
+        solver(starts[:1])
+        runs, seconds = timed(partial(solver, starts), budget=2)
+        iterations = sum(run.nit for run in runs)
         rows.append(
             {
                 "route": route,
-                "converged": len(front.X),
+                "converged": sum(run.status == "converged" for run in runs),
                 "iterations": iterations,
                 "seconds": seconds,
                 "µs an iteration": 1e6 * seconds / iterations,
-                "largest gap": gaps(paper_model(0.1), front.X, 100).max(),
+                "largest gap": gaps(paper_model(0.1), np.array([run.x for run in runs]), 100).max(),
             }
         )
     cold, warm = first_use_seconds()

@@ -15,6 +15,16 @@ def nondominated(F: Array) -> Array:
     return np.unique(F[moocore.is_nondominated(F)], axis=0) if len(F) else F
 
 
+def proper(F: Array, rate: float = 1e4) -> Array:
+    """The nondominated rows, less those that lose `rate` times more than they gain on another.
+
+    Such a point, a hair better in one objective and far off in the rest, would stretch the ranges.
+    """
+    F = nondominated(F)
+    scaled = normalise(F, F)
+    return F[moocore.is_nondominated(scaled + scaled.sum(axis=1, keepdims=True) / rate)]
+
+
 def normalise(F: Array, reference: Array) -> Array:
     """Scale each objective so that the reference front spans [0, 1]."""
     span = np.ptp(reference, axis=0)
@@ -29,7 +39,7 @@ def hypervolume(F: Array) -> float:
 def purity(F: Array, rivals: Array, margin: float = 1e-6) -> float:
     """The share of F that no rival dominates by more than rounding. Higher is better."""
     lead = F[:, None] - rivals
-    beaten = ((lead >= 0).all(axis=2) & (lead > margin).any(axis=2)).any(axis=1)
+    beaten = np.any((lead.min(axis=2) >= 0) & (lead.max(axis=2) > margin), axis=1)
     return float(1 - beaten.mean()) if len(F) else 0.0
 
 

@@ -70,7 +70,7 @@ def quadratic(Q: Array, q: Array) -> Objective:
 def paper_model(delta: float, seed: int = 0) -> Model:
     """The instance of §6, drawn again from its recipe."""
     rng = np.random.default_rng(seed)
-    M1, M2, q1, q2, B = (rng.standard_normal(shape) for shape in [(5, 5), (5, 5), 5, 5, (5, 5)])
+    M1, M2, q1, q2, B = (rng.standard_normal((5,) * rank) for rank in (2, 2, 1, 1, 2))
     norms = [l1_norm(5, delta), (delta * np.linalg.inv(B).T, np.zeros(5))]
     free = np.full(5, np.inf)
     return Model([quadratic(M1 @ M1.T, q1), quadratic(M2 @ M2.T, q2)], -free, free, norms)

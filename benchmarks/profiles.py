@@ -94,7 +94,6 @@ def summary(runs: pd.DataFrame, kind: str) -> pd.DataFrame:
     table = groups.agg(cases=("solved", "size"), solved=("solved", "sum"), capped=("capped", "sum"))
     for cost in COSTS:
         table[f"best in {cost}"] = [f"{s:.0%}" for s in metrics.profile(costs(runs, cost), [1])[0]]
-    table["median ms"] = 1e3 * costs(runs, "seconds").median()
     return table.rename_axis(f"{kind} problems").reset_index()
 
 

@@ -57,7 +57,7 @@ def cell(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return "–"
-    return f"{value:,.0f}" if 100 <= abs(value) < np.inf else f"{value:.3g}"
+    return f"{value:,.0f}" if 100 <= abs(float(value)) < np.inf else f"{value:.3g}"
 
 
 def markdown(table: pd.DataFrame) -> str:

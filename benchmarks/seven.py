@@ -121,6 +121,11 @@ def run() -> Report:
         Target("Least speed-up over accelerated zfista", speed.min(skipna=False), ">", 1, unit="×"),
         *(Target(f"Speed-up on {label}", speed[label], "≥", 100, 1000, "×") for label in HEADLINE),
     ]
-    behind = table["problem"][~(table["with a NumPy prox"] > 1)]
-    losses = [f"On {label}, accelerated zfista is faster or more accurate." for label in behind]
+    losses = []
+    for label, ratio in table.set_index("problem")["with a NumPy prox"].items():
+        if np.isnan(ratio):
+            losses.append(f"On {label}, we do not reach accelerated zfista's accuracy.")
+        elif ratio <= 1:
+            helped = ", once it has a NumPy prox" if speed[label] > 1 else ""
+            losses.append(f"On {label}, accelerated zfista is {1 / ratio:.2g}× as fast{helped}.")
     return Report(targets, [table], data, losses)

@@ -79,6 +79,11 @@ def test_measures_of_a_front():
     np.testing.assert_array_equal(metrics.nondominated(np.vstack([F, F, F + 1])), F[[1, 2, 0]])
 
 
+def test_a_point_that_gains_a_hair_and_loses_a_lot_does_not_set_the_ranges():
+    F = np.array([[-1e-9, 50], [0, 1], [0.01, 0.5], [1, 0], [2, 2]])
+    np.testing.assert_array_equal(metrics.proper(F), F[1:4])
+
+
 def test_an_empty_front_scores_worst():
     empty, rival = np.empty((0, 2)), np.zeros((1, 2))
     assert metrics.hypervolume(empty) == metrics.purity(empty, rival) == 0

@@ -1,0 +1,49 @@
+"""The paper's BFGS with nothing but cvxpy: the baseline for the kernel's speed."""
+
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.model import Array, paper_model
+from benchmarks.peers import Run
+from pqnm import paper
+
+ACCURACY = 1e-9  # asked of Clarabel, and allowed for in the line search
+
+
+def algorithm_1(delta: float) -> Callable[[Array], list[Run]]:
+    """A function that runs from each of its starts. (25) is built here, once."""
+    model, B = paper_model(delta), paper.data()[2]
+    omega, tau, zeta, tol = (paper.SETTINGS[name] for name in ("omega", "tau", "zeta", "tol"))
+    x, G, h = cp.Parameter(5), cp.Parameter((2, 5)), cp.Parameter(2)
+    roots = [cp.Parameter((5, 5)) for _ in range(2)]
+    d, mu, w = cp.Variable(5), cp.Variable(), cp.Variable((2, 10), nonneg=True)
+    constraints = []
+    for i, A in enumerate((np.eye(5), B)):
+        bend = cp.sum_squares(roots[i] @ d) / 2
+        constraints.append(G[i] @ d + bend + delta * cp.sum(w[i]) - h[i] <= mu)
+        constraints.append(np.vstack([A, -A]).T @ w[i] == x + d)
+    program = cp.Problem(cp.Minimize(mu + omega / 2 * cp.sum_squares(d)), constraints)
+    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), ACCURACY)
+
+    def run(point: Array) -> Run:
+        matrices = np.array([np.eye(5)] * 2)
+        for k in range(5000):
+            x.value, G.value, h.value = point, model.jacobian(point), model.nonsmooth(point)
+            for root, matrix in zip(roots, matrices, strict=True):
+                root.value = np.linalg.cholesky(matrix).T
+            program.solve(solver=cp.CLARABEL, enforce_dpp=True, **tight)
+            if np.linalg.norm(d.value) < tol:
+                return Run(point, k, "converged")
+            step, F = 1.0, model(point)
+            while np.any(model(point + step * d.value) > F + tau * step * mu.value + ACCURACY):
+                step *= zeta
+            s = step * d.value
+            for matrix, y in zip(matrices, model.jacobian(point + s) - G.value, strict=True):
+                Bs = matrix @ s
+                matrix += np.outer(y, y) / (s @ y) - np.outer(Bs, Bs) / (s @ Bs)
+            point = point + s
+        return Run(point, 5000, "max_iter")
+
+    return lambda starts: [run(start) for start in starts]
