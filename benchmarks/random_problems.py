@@ -34,8 +34,9 @@ class Case:
         """The larger of x's infeasibility and the gain that all objectives can make together.
 
         Each gain is divided by that objective's slope at x (at least 0.1), to make it a length.
-        Where cvxpy cannot solve that degenerate program, it bounds the gain by that of a weighted
-        sum instead. The bound holds for any weights, so it takes nothing from pqnm on trust.
+        That program is degenerate at a Pareto point, so cvxpy may fail, or find a gain that is its
+        own error. The gain of a weighted sum then caps it. That bound holds for any weights, so it
+        takes nothing from pqnm on trust.
         """
         here = self.values(x)
         violations = [np.max(c.violation()) for c in self.constraints(cp.Constant(x))]
@@ -46,9 +47,9 @@ class Case:
         gains = cp.hstack([F0 - F(x + step) for F, F0 in zip(self.objectives, here, strict=True)])
         near = [cp.abs(step) <= 10, *self.constraints(x + step)]
         best = _maximum(gain, [gain <= gains / slopes, *near])
-        if np.isnan(best):
+        if not best <= 1e-7:
             w = np.maximum(weights, 0) * self.units
-            best = _maximum(w / (w @ slopes) @ gains, near)
+            best = np.fmin(best, _maximum(w / (w @ slopes) @ gains, near))
         return float(np.max([best, *violations]))
 
 

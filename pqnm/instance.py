@@ -118,15 +118,7 @@ class Instance:
             )
         name = "cvxpy" if others or subproblem == "cvxpy" else "compiled"
         if name not in self._routes:
-            if name == "cvxpy":
-                from pqnm.conic_route import ConicRoute
-
-                self._routes[name] = ConicRoute(self.region, self.nonsmooth)
-            else:
-                from pqnm.kernel.route import CompiledRoute
-
-                kinks = [None if term is None else term.kinks for term in self.nonsmooth]
-                self._routes[name] = CompiledRoute(self.region, kinks)
+            self._routes[name] = _route(name, self.region, self.nonsmooth)
         return self._routes[name]
 
     def outside(self, X: Array, tolerance: float = 1e-12) -> Array:
@@ -142,7 +134,8 @@ class Instance:
     def project(self, X: Array) -> tuple[Array, Array]:
         """The nearest feasible points, and which ones had to move."""
         moved, X = self.outside(X), X.copy()
-        if len(self.region.K) or self.route("auto").name == "cvxpy":
+        limited = any(term and not term.finite for term in self.nonsmooth)
+        if len(self.region.K) or self.region.curved or limited:
             for _ in range(2):  # from far away, the first pass leaves a large rounding error
                 rows = np.flatnonzero(moved)
                 rows = rows[self.outside(X[rows])] if len(rows) else rows
@@ -154,7 +147,7 @@ class Instance:
         """(8) with no objective at all is a projection."""
         G, B = np.zeros((len(X), self.m, self.n)), np.zeros((1, self.m, 1, 1))
         models = Models.plain(X, G, B, G[:, :, 0], np.zeros((1, self.m)), 1.0)
-        steps = self.route("auto").solve(models)
+        steps = self._projector.solve(models)
         if np.any((steps.quality != EXACT) & self.outside(X + np.nan_to_num(steps.d), 1e-8)):
             raise ValueError(
                 "The start is not feasible, and no feasible point was found: subject_to and the "
@@ -163,10 +156,28 @@ class Instance:
         return steps.d
 
     @cached_property
+    def _projector(self) -> Route:
+        """Terms matter to a projection only through their domains."""
+        terms = [None if term is None or term.finite else term for term in self.nonsmooth]
+        return _route(
+            "cvxpy" if any(terms) or self.region.curved else "compiled", self.region, terms
+        )
+
+    @cached_property
     def _indicator(self) -> Callable[[Array], float]:
         from pqnm.conic import indicator
 
         return indicator(self.region)
+
+
+def _route(name: str, region: Region, terms: Sequence[NonsmoothTerm | None]) -> Route:
+    if name == "cvxpy":
+        from pqnm.conic_route import ConicRoute
+
+        return ConicRoute(region, terms)
+    from pqnm.kernel.route import CompiledRoute
+
+    return CompiledRoute(region, [None if term is None else term.kinks for term in terms])
 
 
 @cache

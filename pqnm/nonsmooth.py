@@ -117,6 +117,7 @@ class Convex(NonsmoothTerm):
         term.name = name
         term._program = ValueProgram(term.expression, n)
         term.error = 1e-9 if term._program.needs_solver else 0.0
+        term.finite = not term._program.domain
         return term
 
     def value(self, X: Array) -> Array:

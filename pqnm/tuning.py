@@ -186,10 +186,16 @@ class Automatic(Fixed):
         check = self._measured(runs, steps, rows)
         newton = self.direction(check)
         distance, allowed = norms(newton.d), 10 * self._tolerance(check)
-        near = distance <= allowed
-        if not near.all():
-            near |= (newton.quality == EXACT) & ~self._measurable(check, newton)
+        near, vague = distance <= allowed, np.zeros_like(small)
+        if not near.all():  # a long direction that gains nothing is no objection, if that is certain
+            idle = ~near & (newton.quality == EXACT) & ~self._measurable(check, newton)
+            size = np.maximum(np.abs(check.x).max(axis=1), np.minimum(check.length, 1))
+            loose = newton.error > 5e-9 * check.omega_unit * size**2
+            vague = idle & loose & (distance > 1e-4 * size)
+            near |= idle & ~vague
         status = np.where(near & small & (newton.quality < INEXACT), CONVERGED, RUNNING)
+        status[vague & check.doubted] = SUBPROBLEM_FAILED
+        runs.doubted[rows] = vague
         again = np.flatnonzero(status == RUNNING)
         if len(again):
             rows = rows[again]
