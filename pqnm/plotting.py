@@ -44,6 +44,7 @@ def _parallel_axes(F: Array, names: Sequence[str], ax: Any, style: dict[str, Any
     heights = np.hstack([(F - low) / np.where(high > low, high - low, 1), gap])
     places = np.tile(np.arange(len(names) + 1), len(F))
     ax.plot(places, heights.ravel(), **{"linewidth": 0.7, "alpha": 0.6} | style)
+    low = np.where(np.abs(low) < 1e-9 * (high - low), 0, low)  # rounding error beside the range
     ticks = [f"{name}\n{a:.3g} to\n{b:.3g}" for name, a, b in zip(names, low, high, strict=True)]
     ax.set_xticks(range(len(names)), ticks)
     ax.set_ylabel("value, from best (0) to worst (1)")

@@ -187,7 +187,7 @@ class Automatic(Fixed):
         newton = self.direction(check)
         distance, allowed = norms(newton.d), 10 * self._tolerance(check)
         near, vague = distance <= allowed, np.zeros_like(small)
-        if not near.all():  # a long direction that gains nothing is no objection, if that is certain
+        if not near.all():  # a long direction that gains nothing is no objection, if that is sure
             idle = ~near & (newton.quality == EXACT) & ~self._measurable(check, newton)
             size = np.maximum(np.abs(check.x).max(axis=1), np.minimum(check.length, 1))
             loose = newton.error > 5e-9 * check.omega_unit * size**2

@@ -197,6 +197,14 @@ def test_a_slice_of_the_stress_run():
     assert {outcome.route for outcome in outcomes} == {"compiled", "cvxpy"}
 
 
+def test_a_start_is_projected_whatever_the_terms():
+    assert stress.trial(2330).status == "converged"  # a Convex term in tiny units
+
+
+def test_a_coarse_solve_is_no_reason_to_stop():
+    assert not stress.trial(4503).refuted  # a condition number of 1e7, through cvxpy
+
+
 def test_the_stress_check_refutes_runs_that_were_cut_short():
     cases = [stress.random_case(seed) for seed in range(20)]
     runs = [pqnm.minimize(case.problem, case.x0, max_iter=1) for case in cases]
