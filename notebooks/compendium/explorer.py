@@ -111,7 +111,8 @@ class Picture:
     """One figure that is drawn again and again. A new one each time would double the wait."""
 
     def __init__(self) -> None:
-        self.figure = Figure(figsize=(8.4, 3.9), dpi=100, layout="none")
+        self.figure = Figure(figsize=(8.4, 3.9), dpi=100)
+        self.figure.set_layout_engine("none")
         FigureCanvasAgg(self.figure)
         spacing = {"left": 0.09, "right": 0.98, "bottom": 0.13, "top": 0.85, "wspace": 0.27}
         self.left, self.right = self.figure.subplots(1, 2, gridspec_kw=spacing)

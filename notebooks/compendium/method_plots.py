@@ -1,6 +1,7 @@
 """The pictures of 01-method.ipynb: two objectives of two variables. They only draw."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -187,5 +188,5 @@ def _point(ax: Axes, at: Array, name: str, offset: tuple[int, int] = (5, 5)) -> 
     ax.annotate(name, (at[0], at[1]), offset, textcoords="offset points")
 
 
-def _legend(ax: Axes, where: str) -> None:
+def _legend(ax: Axes, where: Literal["lower left", "upper left"]) -> None:
     ax.legend(loc=where, frameon=True, edgecolor="none", framealpha=0.9)

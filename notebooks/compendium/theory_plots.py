@@ -1,6 +1,7 @@
 """The pictures of 04-theory.ipynb. They only draw; the notebook computes and checks."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,7 +19,7 @@ WIDE = (8.4, 3.2)
 def duality(values: Mapping[str, Array]) -> Figure:
     """Several ways to the two worst cases, each with a row for each iterate."""
     fig, axes = plt.subplots(1, 2, figsize=WIDE)
-    looks = (
+    looks: tuple[dict[str, Any], ...] = (
         {"color": style.GREY},
         {"color": "black", "marker": "o", "markerfacecolor": "none", "markersize": 8, "ls": ""},
         {"color": "black", "marker": "+", "ls": ""},
