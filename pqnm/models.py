@@ -17,9 +17,10 @@ class Batch:
 
     def __getitem__(self, rows: Array) -> Self:
         taken = object.__new__(type(self))
-        size = len(self)
-        for name, value in vars(self).items():
-            setattr(taken, name, value[rows] if len(value) == size else value)
+        size, rows = len(self), np.flatnonzero(rows) if rows.dtype == bool else rows
+        vars(taken).update(
+            {k: v.take(rows, 0) if len(v) == size else v for k, v in vars(self).items()}
+        )
         return taken
 
     def __setitem__(self, rows: Array, other: Self) -> None:

@@ -27,6 +27,7 @@ def plot_front(
     elif m == 3 and ax.name == "3d":
         ax.plot(*F.T, **points)
         ax.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
+        ax.zaxis.labelpad = 10  # clear of the tick labels
         ax.view_init(elev=25, azim=45)
         ax.set_box_aspect(None, zoom=0.88)  # leaves room for the labels
     else:

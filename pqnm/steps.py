@@ -43,13 +43,17 @@ class StepRule:
         measured = (g - runs.g) + (h - runs.h)
         finite = np.isfinite(measured).all(axis=1)
         hopeful = finite & (runs.merit(measured - runs.noise) <= required)
+        runs.nfev += 1
+        runs.njev += hopeful
+        if not hopeful.any():
+            return Move(
+                x, g, h, runs.G.copy(), step, measured, np.where(finite, STALLED, NOT_FINITE)
+            )
         if hopeful.all():
             G = self.problem.gradients(x)
         else:
             G = runs.G.copy()
             G[hopeful] = self.problem.gradients(x[hopeful])
-        runs.nfev += 1
-        runs.njev += hopeful
 
         bend = dots(G - runs.G, s[:, None])
         finite &= np.isfinite(bend).all(axis=1)
