@@ -47,7 +47,7 @@ def test_each_control_reruns_the_paper_s_algorithm(name, value):
 
 @pytest.mark.parametrize(
     ("omega", "words"),
-    [(1.0, "20 diverged"), (3.0, "20 still oscillating"), (50.0, "still descending after 400")],
+    [(1.0, "20 diverged"), (3.0, "20 still oscillating"), (50.0, "still descending after 300")],
 )
 def test_runs_that_do_not_converge_are_counted_on_the_figure(omega, words):
     outcome, picture = solve(Settings("pgm", omega=omega, line_search=False)), Picture()

@@ -18,6 +18,8 @@ import pqnm
 from compendium import style
 from pqnm import paper
 
+Array = NDArray[np.float64]
+
 N_STARTS = 20
 DELTAS = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 OMEGAS = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0)
@@ -40,7 +42,9 @@ class Settings:
         """What fits in a quick redraw. At a small ω, PGM halves each step about ten times."""
         if self.patient:
             return 5000
-        return 100 if self.method == "pgm" and self.line_search and self.omega < 1 else 400
+        if self.method == "pgm" and self.line_search and self.omega < 5:
+            return 100 if self.omega < 1 else 200
+        return 300
 
 
 @dataclass(frozen=True)
@@ -102,9 +106,14 @@ def fate(run: pqnm.Result) -> str:
 
 
 @lru_cache(maxsize=32)
-def _instance(delta: float, seed: int) -> tuple[pqnm.Problem, NDArray[np.float64]]:
+def _instance(delta: float, seed: int) -> tuple[pqnm.Problem, Array, Array, Array]:
+    """The problem, its front, and the corners of the part that is worth showing."""
     problem = paper.instance(delta, seed)
-    return problem, pqnm.pareto_front(problem, 60, progress=False).F
+    # A front can be thousands of times longer than the part that runs reach, so add detail there.
+    near = pqnm.multistart(problem, paper.starts(150, seed), method="newton", progress=False)
+    F = np.vstack([pqnm.pareto_front(problem, 60, progress=False).F, near.F])
+    low, high = np.percentile(near.F, [0, 85], axis=0)
+    return problem, F[F[:, 0].argsort()], low, high
 
 
 class Picture:
@@ -117,7 +126,7 @@ class Picture:
         spacing = {"left": 0.09, "right": 0.98, "bottom": 0.13, "top": 0.85, "wspace": 0.27}
         self.left, self.right = self.figure.subplots(1, 2, gridspec_kw=spacing)
         self.title = self.figure.text(0.5, 0.98, "", ha="center", va="top", linespacing=1.5)
-        (self.front,) = self.left.plot([], [], color="#BBBBBB", linewidth=3, label="whole front")
+        (self.front,) = self.left.plot([], [], color="#BBBBBB", linewidth=3, label="the front")
         (self.ends,) = self.left.plot([], [], label="converged")
         (self.others,) = self.left.plot([], [], "+", color=UNFINISHED, label="still descending")
         self.curves = LineCollection([], linewidths=0.8)
@@ -137,13 +146,15 @@ class Picture:
         series = style.METHODS[settings.method]
         self.title.set_text(str(outcome))
 
-        self.front.set_data(*_instance(settings.delta, settings.seed)[1].T)
+        _, front, low, high = _instance(settings.delta, settings.seed)
+        self.front.set_data(*front.T)
         self.ends.set(**series.points(label="converged", markersize=7, markeredgewidth=1.3))
         for line, kind in (self.ends, "converged"), (self.others, "descending"):
             F = [run.fun for run, each in zip(outcome.runs, fates, strict=True) if each == kind]
             line.set_data(*np.reshape(F, (-1, 2)).T)
-        self.left.relim()
-        self.left.autoscale_view()
+            low, high = np.min([low, *F], axis=0), np.max([high, *F], axis=0)
+        margin = 0.06 * np.maximum(high - low, 1e-3)
+        self.left.axis(np.column_stack([low - margin, high + margin]).ravel())
         self.left.legend(loc="upper right")
 
         curves = []
