@@ -31,7 +31,7 @@ def title(body: BeautifulSoup) -> str:
 
 def _fit(body: BeautifulSoup, table: Tag) -> None:
     """A table of numbers scrolls sideways. A table of sentences is stacked on a narrow screen."""
-    wordy = any(len(cell.get_text()) > 70 for cell in table.select("td"))
+    wordy = any(len(cell.get_text()) > 35 for cell in table.select("td"))
     table.wrap(body.new_tag("div", attrs={"class": "table wordy" if wordy else "table"}))
     if wordy:
         headers = [header.get_text() for header in table.select("thead tr:first-child th")]

@@ -58,7 +58,10 @@ def _notebook(path: Path) -> str:
         if cell.cell_type == "markdown":
             parts.append(markdown(cell.source))
         elif cell.cell_type == "code" and cell.source.strip():
-            parts += [code(cell.source, "python"), *map(_output, cell.outputs)]
+            listing = code(cell.source, "python")
+            if any("text/markdown" in output.get("data", {}) for output in cell.outputs):
+                listing = f"<details><summary>How this is computed</summary>{listing}</details>"
+            parts += [listing, *map(_output, cell.outputs)]
     return "\n".join(parts)
 
 
