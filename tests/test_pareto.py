@@ -125,3 +125,10 @@ def test_failed_runs_are_reported_and_kept_out_of_the_front():
         front = pqnm.pareto_front(paper.instance(0.1), 10, method="pgm", max_iter=2)
     assert len(front) == 0
     assert "failed" in repr(front)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_last_piece_of_a_disconnected_front_is_found_from_any_seed(seed):
+    problem = problems.get("ZDT3")
+    found = pqnm.pareto_front(problem, 10, seed=seed).F
+    np.testing.assert_allclose(found[-1], problem.known_front()[-1], atol=1e-3)

@@ -13,11 +13,11 @@ from pqnm.pareto.survey import Survey
 def find_ends(survey: Survey, names: Sequence[str]) -> Array:
     """The ends' rows, or a single row if one point minimises every objective."""
     problem, m = survey.problem, survey.problem.m
-    X = survey.starts(1 if problem.convex else 8 if problem.n <= 200 else 2)
-    alone = np.repeat(np.eye(m), len(X), axis=0)
-    tries = survey.minimize_sums(np.tile(X, (m, 1)), alone).reshape(m, -1)
-    for i, rows in enumerate(tries):
-        _refuse_unbounded(survey, rows, X, f"smooth[{i}] ({names[i]})")
+    tries = _minimize_each(survey, survey.starts(1 if problem.convex else 2), names)
+    if not problem.convex and problem.n <= 1000:  # the lowest valley may be a narrow one
+        with survey.scouting():
+            X = survey.starts(min(48, 2000 // problem.n))
+            tries = np.hstack([tries, _minimize_each(survey, X, names)])
     ends = np.array([_lowest(survey, rows, survey.F[rows, i]) for i, rows in enumerate(tries)])
     survey.optional.update(np.setdiff1d(tries, ends))
     if m == 1:
@@ -44,6 +44,15 @@ def find_ends(survey: Survey, names: Sequence[str]) -> Array:
     if utopian.any():
         return np.array([_lowest(survey, ends[utopian], survey.scaled(ends[utopian]).sum(axis=1))])
     return ends
+
+
+def _minimize_each(survey: Survey, X: Array, names: Sequence[str]) -> Array:
+    """Minimise each objective alone from each start. Returns a row of runs for each objective."""
+    m = len(names)
+    tries = survey.minimize_sums(np.tile(X, (m, 1)), np.repeat(np.eye(m), len(X), axis=0))
+    for i, rows in enumerate(tries.reshape(m, -1)):
+        _refuse_unbounded(survey, rows, X, f"smooth[{i}] ({names[i]})")
+    return tries.reshape(m, -1)
 
 
 def _lowest(survey: Survey, rows: Array, values: Array) -> int:

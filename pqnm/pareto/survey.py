@@ -1,6 +1,7 @@
 """Everything found so far about a front, and the runs that find more."""
 
-import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -88,15 +89,29 @@ class Survey:
 
     def explore(self, n_points: int) -> None:
         """Where the problem may be nonconvex, look for parts of the front from random starts."""
-        if not self.problem.convex:
-            X = self.starts(int(np.clip(min(n_points, 2000 / self.problem.n), 8, 100)))
-            targets = self.rng.dirichlet(np.ones(self.problem.m), len(X))
-            scout, options = copy.copy(self.runner), self.runner.options
-            scout.options = replace(options, max_iter=min(options.max_iter, 200 + 10 * X.shape[1]))
-            usual, self.runner = self.runner, scout  # a scout that crawls is not worth waiting for
+        if self.problem.convex:
+            return
+        X = self.starts(int(np.clip(min(n_points, 2000 / self.problem.n), 8, 100)))
+        # The bounds may be far wider than the Pareto set, so half of the starts stay near its ends.
+        ends, half = self.X[self.ends], X[::2]
+        noise = self.rng.standard_normal(half.shape) * np.ptp(ends, axis=0).max()
+        near = self.problem.project(self.rng.choice(ends, len(half)) + noise)[0]
+        half[:] = np.where(self._finite(near)[:, None], near, half)
+        targets = self.rng.dirichlet(np.ones(self.problem.m), len(X))
+        with self.scouting():
             rows = self.shoot((X, np.ones_like(targets)), targets, np.maximum(targets, 0.05))
-            self.runner = usual
-            self.optional.update(rows)
+        self.optional.update(rows)
+
+    @contextmanager
+    def scouting(self) -> Iterator[None]:
+        """Cut runs short: a scout that crawls is not worth waiting for."""
+        usual = self.runner.options
+        limit = min(usual.max_iter, 200 + 10 * self.problem.n)
+        self.runner.options = replace(usual, max_iter=limit)
+        try:
+            yield
+        finally:
+            self.runner.options = usual
 
     def starts(self, count: int) -> Array:
         """Feasible points where everything is finite: x0 or a central one, then random ones."""
