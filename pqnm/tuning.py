@@ -189,9 +189,7 @@ class Automatic(Fixed):
         near, vague = distance <= allowed, np.zeros_like(small)
         if not near.all():  # a long direction that gains nothing is no objection, if that is sure
             idle = ~near & (newton.quality == EXACT) & ~self._measurable(check, newton)
-            size = np.maximum(np.abs(check.x).max(axis=1), np.minimum(check.length, 1))
-            loose = newton.error > 5e-9 * check.omega_unit * size**2
-            vague = idle & loose & (distance > 1e-4 * size)
+            vague = idle & _may_hide_a_gain(check, newton)
             near |= idle & ~vague
         status = np.where(near & small & (newton.quality < INEXACT), CONVERGED, RUNNING)
         status[vague & check.doubted] = SUBPROBLEM_FAILED
@@ -256,6 +254,14 @@ class Lipschitz(Automatic):
     def start(self, runs: Runs, omega: float | str, B0: Array | None) -> None:
         super().start(runs, omega, B0)
         runs.omega[:], runs.stiffness[:] = 1, self.problem.lipschitz
+
+
+def _may_hide_a_gain(runs: Runs, steps: Steps) -> Array:
+    """Whether d is long, and θ's error exceeds both a tight solve's and a tiny step's gain."""
+    size = np.maximum(np.abs(runs.x).max(axis=1), np.minimum(runs.length, 1))
+    slope = dots(runs.weights(steps.lam), runs.slope)
+    harmless = np.maximum(2e-10 * runs.omega_unit * size, 1e-6 * slope) * size
+    return (steps.error > harmless) & (norms(steps.d) > 1e-4 * size)
 
 
 def _unusable(steps: Steps, small: Array) -> Array:
