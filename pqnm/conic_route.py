@@ -150,11 +150,11 @@ class _Program:
         self, data: _Data, tolerances: Sequence[float], centre: Array | None = None
     ) -> _Solution | None:
         """Try the tolerances in turn, until the solver can prove one."""
-        self.x.value, self.unit.value, self.constant.value, self.G.value, B = data[:5]
-        self.mix.value, self.omega.value = data.mix, data.omega
+        for name in ("x", "unit", "constant", "G", "mix", "omega"):
+            getattr(self, name).value = getattr(data, name)
         if centre is not None:
-            self.pull.value = _times(B, centre)[0]
-        values, vectors = np.linalg.eigh(B / 2)
+            self.pull.value = _times(data.B, centre)[0]
+        values, vectors = np.linalg.eigh(data.B / 2)
         roots = np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.swapaxes(1, 2)
         for parameter, root in zip(self.roots, roots, strict=True):
             parameter.value = root.reshape(parameter.shape)

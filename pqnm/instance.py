@@ -24,6 +24,10 @@ class Points(Batch):
     h: Array  # (k, m)
     G: Array  # (k, m, n): the gradients of g
 
+    def finite(self) -> Array:
+        """Which points have finite values and gradients."""
+        return np.asarray(np.isfinite(self.g + self.h + self.G.sum(axis=2)).all(axis=1))
+
 
 class Instance:
     def __init__(
@@ -43,6 +47,8 @@ class Instance:
         self.differenced = np.array([not term.has_gradient for term in smooth])
         self.handwritten = np.array([isinstance(t, Smooth) and t.has_gradient for t in smooth])
         self.value_errors = np.array([term.error if term else 0.0 for term in self.nonsmooth])
+        # Terms matter to feasibility only through their domains, and a finite one has none.
+        self._limiting = [None if t is None or t.finite else t for t in self.nonsmooth]
         self._routes: dict[str, Route] = {}
 
     def values(self, X: Array) -> tuple[Array, Array]:
@@ -126,16 +132,14 @@ class Instance:
         outside = self.region.violation(X) > tolerance * np.abs(X).max(axis=1)
         if self.region.curved:
             outside |= [self._indicator(x) != 0 for x in X]
-        for term in self.nonsmooth:
-            if term is not None and not term.finite:
-                outside |= ~(term.value(X) < np.inf)
+        for term in filter(None, self._limiting):
+            outside |= ~(term.value(X) < np.inf)
         return outside
 
     def project(self, X: Array) -> tuple[Array, Array]:
         """The nearest feasible points, and which ones had to move."""
         moved, X = self.outside(X), X.copy()
-        limited = any(term and not term.finite for term in self.nonsmooth)
-        if len(self.region.K) or self.region.curved or limited:
+        if len(self.region.K) or self.region.curved or any(self._limiting):
             for _ in range(2):  # from far away, the first pass leaves a large rounding error
                 rows = np.flatnonzero(moved)
                 rows = rows[self.outside(X[rows])] if len(rows) else rows
@@ -157,11 +161,8 @@ class Instance:
 
     @cached_property
     def _projector(self) -> Route:
-        """Terms matter to a projection only through their domains."""
-        terms = [None if term is None or term.finite else term for term in self.nonsmooth]
-        return _route(
-            "cvxpy" if any(terms) or self.region.curved else "compiled", self.region, terms
-        )
+        name = "cvxpy" if self.region.curved or any(self._limiting) else "compiled"
+        return _route(name, self.region, self._limiting)
 
     @cached_property
     def _indicator(self) -> Callable[[Array], float]:

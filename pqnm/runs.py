@@ -46,7 +46,7 @@ class Runs(Points):
         self.threshold = np.full(k, np.inf)  # a stricter tol, after a false alarm
         self.moved = np.zeros(k, dtype=bool)  # whether it has taken a step
         self.confirmed = np.zeros(k, dtype=bool)  # whether the true curvature has allowed a stop
-        self.doubted = np.zeros(k, dtype=bool)  # whether the route was too coarse to confirm one
+        self.vague = np.zeros(k, dtype=bool)  # whether the route was too coarse to confirm one
         self.restarted = np.zeros(k, dtype=bool)  # whether B is fresh from a restart
 
         # Sizes, in the problem's own units. They set the scales and the rounding errors.

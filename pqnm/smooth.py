@@ -211,9 +211,11 @@ class Smooth(SmoothTerm):
             wanted = f"x has shape {x.shape}" if shape else "it must return one number"
             raise ValueError(f"{self.name}: {name} returned shape {array.shape}, but {wanted}.")
         array = array.reshape(shape)
+        if not self.order:
+            return array
         labelled = [axis for axis in inputs.axis_labels(result) if axis and len(axis) == len(x)]
-        for axis, labels in enumerate(labelled[: len(shape)] if self.order else []):
-            order = inputs.label_order(f"{self.name}'s {name}", labels, self.order or labels)
+        for axis, labels in enumerate(labelled[: len(shape)]):
+            order = inputs.label_order(f"{self.name}'s {name}", labels, self.order)
             array = array.take(order, axis)
         return array
 

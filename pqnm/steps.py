@@ -125,7 +125,7 @@ class Accelerated(StepRule):
         y = self.problem.points(runs.x + push)
         runs.nfev += 1
         runs.njev += 1
-        lost = ~np.isfinite(y.g + y.h + y.G.sum(axis=2)).all(axis=1)  # y left the domain
+        lost = ~y.finite()  # y left the domain
         y[lost], runs.momentum[lost] = runs.only("x", "g", "h", "G")[lost], 1
         estimate = dots(runs.G + y.G, (y.x - runs.x)[:, None]) / 2
         return y, _refined(y.g - runs.g, estimate, runs.noise) + y.h - runs.h

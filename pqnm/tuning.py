@@ -192,8 +192,8 @@ class Automatic(Fixed):
             vague = idle & _may_hide_a_gain(check, newton)
             near |= idle & ~vague
         status = np.where(near & small & (newton.quality < INEXACT), CONVERGED, RUNNING)
-        status[vague & check.doubted] = SUBPROBLEM_FAILED
-        runs.doubted[rows] = vague
+        status[vague & check.vague] = SUBPROBLEM_FAILED
+        runs.vague[rows] = vague
         again = np.flatnonzero(status == RUNNING)
         if len(again):
             rows = rows[again]

@@ -143,8 +143,7 @@ class Survey:
 
     def _finite(self, X: Array) -> Array:
         with np.errstate(all="ignore"):  # leaving the domain is what this looks for
-            at = self.problem.points(X)
-            return np.isfinite(at.g + at.h + at.G.sum(axis=2)).all(axis=1)
+            return self.problem.points(X).finite()
 
 
 def _shares(weights: Array) -> Array:
