@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import cvxpy as cp
@@ -25,15 +26,15 @@ class Model:
         titles = titles or [f"objectives[{i}]" for i in range(len(listed))]
         signs = [-1.0 if isinstance(each, cp.Maximize) else 1.0 for each in listed]
         costs = list(map(_cost, titles, listed))
-        limits = [_limit(f"constraints[{j}]", c) for j, c in enumerate(_listed(constraints))]
+        constraints = [_constraint(j, each) for j, each in enumerate(_listed(constraints))]
 
-        found = {v.id: v for part in (*costs, *limits) for v in part.variables()}
+        found = {v.id: v for part in (*costs, *constraints) for v in part.variables()}
         if not found:
             raise ValueError("The model has no variables.")
         self.variables = [found[key] for key in sorted(found)]  # in the order of their making
         self.labels = _labels(self.variables)
-        limits += [limit for v in self.variables for limit in _attributes(v)]
-        self.sets = [ConvexSet(_InX(limits, self.variables))] if limits else []
+        constraints += [constraint for v in self.variables for constraint in _attributes(v)]
+        self.sets = [ConvexSet(_InX(constraints, self.variables))] if constraints else []
         terms = map(self._term, costs)
         self.objectives = [Sum([term], [1.0], 0.0, s) for term, s in zip(terms, signs, strict=True)]
 
@@ -54,21 +55,24 @@ class _InX:
     variables: list[Any]
 
     def __call__(self, x: Any) -> Any:
-        parts, first = {}, 0
-        for v in self.variables:
-            part = x[first : first + v.size] if v.size < x.size else x
+        parts = {}
+        for v, place in places(self.variables):
+            part = x[place] if v.size < x.size else x
             part = part if part.shape == v.shape else cp.reshape(part, v.shape, order="C")
             # cvxpy's rules of convexity read these attributes. `_attributes` enforces them.
             part = wraps.psd_wrap(part) if v.attributes["PSD"] else part
             part = wraps.symmetric_wrap(part) if v.ndim == 2 and v.is_symmetric() else part
             part = wraps.nonneg_wrap(part) if v.is_nonneg() else part
-            parts[id(v)], first = (
-                -wraps.nonneg_wrap(-part) if v.is_nonpos() else part,
-                first + v.size,
-            )
+            parts[id(v)] = -wraps.nonneg_wrap(-part) if v.is_nonpos() else part
         if isinstance(self.tree, list):
-            return [substituted(limit, parts) for limit in self.tree]
+            return [substituted(constraint, parts) for constraint in self.tree]
         return substituted(self.tree, parts)
+
+
+def places(variables: list[Any]) -> list[tuple[Any, slice]]:
+    """Each variable, and where x holds its entries, row by row."""
+    ends = accumulate(v.size for v in variables)
+    return [(v, slice(end - v.size, end)) for v, end in zip(variables, ends, strict=True)]
 
 
 def _listed(items: Any) -> list[Any]:
@@ -87,7 +91,8 @@ def _cost(title: str, objective: Any) -> Any:
     return cp.sum(_fixed(title, objective))
 
 
-def _limit(title: str, constraint: Any) -> Any:
+def _constraint(j: int, constraint: Any) -> Any:
+    title = f"constraints[{j}]"
     if not isinstance(constraint, cp.Constraint):
         raise TypeError(f"{title} must be a cvxpy constraint, but it is {constraint!r:.60}.")
     return _fixed(title, constraint)
@@ -103,7 +108,7 @@ def _fixed(title: str, tree: Any) -> Any:
 
 def _attributes(v: Any) -> list[Any]:
     """A variable's attributes, as constraints."""
-    limits = [v >= 0] * v.is_nonneg() + [v <= 0] * v.is_nonpos()
+    constraints = [v >= 0] * v.is_nonneg() + [v <= 0] * v.is_nonpos()
     if v.attributes["bounds"] is not None:
         flat = cp.reshape(v, v.size, order="C")
         for side, bound in zip((-1, 1), v.attributes["bounds"], strict=True):
@@ -111,16 +116,16 @@ def _attributes(v: Any) -> list[Any]:
             bound = bound.toarray() if hasattr(bound, "toarray") else bound
             bound = np.broadcast_to(side * np.inf if bound is None else bound, v.shape).ravel()
             if len(k := np.flatnonzero(np.isfinite(bound))):
-                limits.append(side * flat[k] <= side * bound[k])
+                constraints.append(side * flat[k] <= side * bound[k])
     if v.ndim == 2 and v.is_symmetric() and v.size > 1:
-        limits.append(cp.upper_tri(v) == cp.upper_tri(v.T))
+        constraints.append(cp.upper_tri(v) == cp.upper_tri(v.T))
     if v.attributes["PSD"] or v.attributes["NSD"]:
-        limits.append(v >> 0 if v.attributes["PSD"] else v << 0)
+        constraints.append(v >> 0 if v.attributes["PSD"] else v << 0)
     if v.attributes["diag"] or v.attributes["sparsity"]:
         zero = np.ones(v.shape, dtype=bool)
         zero[np.diag_indices(len(zero)) if v.attributes["diag"] else tuple(v.sparse_idx)] = False
-        limits += [v[zero] == 0] if zero.any() else []
-    return limits
+        constraints += [v[zero] == 0] if zero.any() else []
+    return constraints
 
 
 def _labels(variables: list[Any]) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ Marks = Mapping[str, Array]
 
 
 def choose_view(
-    names: Sequence[str], chosen: dict[str, str | None], ax: Any, style: dict[str, Any]
+    names: list[str], chosen: dict[str, str | None], ax: Any, style: dict[str, Any]
 ) -> list[int] | None:
     """The objectives for x, y and perhaps the colour, or None if the user has named none."""
     given = {key: name for key, name in chosen.items() if name is not None}
@@ -40,9 +40,7 @@ def choose_view(
             raise ValueError(f"{key} must be one of {', '.join(map(repr, names))}, not {name!r}.")
     rest = [name for name in names if name not in given.values()]
     if len(rest) + len(given) > len(names) or len(names) < 2 + ("color_by" in given):
-        raise ValueError(
-            f"x, y and color_by need an objective each, of {list(names)}: got {given}."
-        )
+        raise ValueError(f"x, y and color_by need an objective each, of {names}: got {given}.")
     if ax is not None and ax.name == "3d":
         raise ValueError("x, y and color_by choose a flat plot, but ax is three-dimensional.")
     plain = normalize_kwargs(style, Line2D).keys() & {"color", "markerfacecolor"}
@@ -72,7 +70,7 @@ def plot_front(
     F: Array,
     marks: Marks,
     signs: Array,
-    names: Sequence[str],
+    names: list[str],
     view: Sequence[int] | None,
     failures: str,
     ax: Any,
@@ -82,16 +80,15 @@ def plot_front(
     m, style, legend = len(names), normalize_kwargs(style, Line2D), {}
     if ax is None:
         width, height = plt.rcParams["figure.figsize"]
-        figure = plt.figure(
-            None, (width if view else max(width, 1.5 * m), height), layout="constrained"
-        )
+        width = width if view else max(width, 1.5 * m)
+        figure = plt.figure(figsize=(width, height), layout="constrained")
         ax = figure.add_subplot(projection="3d" if m == 3 and not view else None)
     if view or m <= 2 or (m == 3 and ax.name == "3d"):
         shown = list(view or range(m))
         marks = {label: point[shown] for label, point in marks.items()}
         _points(F[:, shown], marks, [names[i] for i in shown], ax, style)
     else:
-        _parallel_axes(F, marks, signs, list(names), ax, style)
+        _parallel_axes(F, marks, signs, names, ax, style)
         legend = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # lines leave no room inside
     if marks:
         for text in ax.legend(**legend).get_texts():
@@ -176,10 +173,8 @@ def _plain_ticks(ticks: Any) -> list[str]:
     """With all of their digits, if that is at most two more than it takes to tell them apart."""
     gap = np.abs(np.diff(ticks)).min(initial=np.abs(ticks).max(initial=0)) or 1
     for step in 10.0 ** (np.floor(np.log10(gap)) + np.array([1, 0, -1, -2])):
-        if (
-            step < 1.01 * gap
-            and np.abs(ticks / step - np.round(ticks / step)).max(initial=0) < 1e-3
-        ):
+        miss = np.abs(ticks / step - np.round(ticks / step)).max(initial=0)
+        if step < 1.01 * gap and miss < 1e-3:
             break
     return _plain(ticks, step)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pqnm import inputs
 from pqnm._base.arrays import Array
-from pqnm._base.frames import column_names
+from pqnm._base.frames import Labels, column_names, label_order
 from pqnm.result import Result
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Front:
         self,
         results: Sequence[Result],
         names: Sequence[str],
-        labels: inputs.Labels | None = None,
+        labels: Labels | None = None,
         rows: Sequence[int] | None = None,
         signs: Any = None,
         error: float | None = None,
@@ -96,9 +96,9 @@ class Front:
         except IndexError:
             raise IndexError(f"There is no point {k} in a front of {len(self)}.") from None
         run = self.results[row]
-        return (
-            run if run.names else replace(run, names=tuple(self.names), labels=tuple(self.labels))
-        )
+        if run.names:
+            return run
+        return replace(run, names=tuple(self.names), labels=tuple(self.labels))
 
     def to_frame(self) -> "pd.DataFrame":
         """A table of the objectives and then the variables, with a row for each point.
@@ -115,9 +115,8 @@ class Front:
         import pandas as pd
 
         index = pd.Index(self._rows, dtype=int, name="start") if self._by_start else None
-        return pd.DataFrame(
-            np.hstack([self.F, self.X]), index, column_names(self.names, self.labels)
-        )
+        columns = column_names(self.names, self.labels)
+        return pd.DataFrame(np.hstack([self.F, self.X]), index, columns)
 
     def hypervolume(self, reference: Any) -> float:
         """The volume of {y : F[k] ≤ y ≤ reference for some k}, for at most 31 objectives.
@@ -202,16 +201,14 @@ class Front:
 
     def _read_values(self, name: str, values: Any) -> Array:
         """A value for each objective, in their order."""
-        point, labels = inputs.vector(name, values)
-        if labels is not None and list(labels[: len(self.names)]) == list(self.names):
-            return point.ravel()[: len(self.names)]  # it may be a whole row of `to_frame()`
+        point, labels = inputs.vector(name, inputs.split_row(name, values, self.names)[0])
         if point.size != len(self.names):
             raise ValueError(
                 f"{name} has {point.size} entries, but there are {len(self.names)} objectives."
             )
         if labels is None:
             return point.ravel()
-        return point[inputs.label_order(name, labels, tuple(self.names), "names")]
+        return point[label_order(name, labels, tuple(self.names), "names")]
 
     def _failures(self) -> str:
         counts = Counter(run.status for run in self.results if not run.success)
@@ -220,14 +217,12 @@ class Front:
         return f"{counts.total()} of {len(self.results)} runs failed: {kinds}" if counts else ""
 
     def __repr__(self) -> str:
-        size = (
-            f"{len(self)} point{'s' * (len(self) != 1)}, m={len(self.names)}, n={len(self.labels)}"
-        )
+        points = "1 point" if len(self) == 1 else f"{len(self)} points"
+        size = f"{points}, m={len(self.names)}, n={len(self.labels)}"
         route = f", {self.results[0].route} route" if self.results else ""
         return f"Front({size}{route}; {self._failures() or 'no run failed'})"
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(
-            max_rows=10, max_cols=12, float_format="{:.4g}".format, border=0
-        )
+        frame = self.to_frame()
+        table = frame.to_html(max_rows=10, max_cols=12, float_format="{:.4g}".format, border=0)
         return f"<p>{html.escape(repr(self))}</p>{table}"

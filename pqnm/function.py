@@ -9,9 +9,11 @@ import numpy as np
 from pqnm import inputs
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array, dense
-from pqnm._base.frames import Labels, Table, unpack
+from pqnm._base.frames import Labels, Table, label_order, unpack
 from pqnm.inputs import Variables
 from pqnm.terms import SmoothTerm
+
+Function = Callable[[Array], Any]
 
 # How the math module reports log(-1) and its kind.
 DOMAIN_ERRORS = ("math domain error", "expected a positive", "expected a nonnegative")
@@ -55,15 +57,14 @@ class Smooth(SmoothTerm):
 
     def __init__(
         self,
-        fun: Callable[[Array], Any],
-        grad: Callable[[Array], Any] | None = None,
-        hess: Callable[[Array], Any] | None = None,
+        fun: Function,
+        grad: Function | None = None,
+        hess: Function | None = None,
         convex: bool = False,
     ) -> None:
-        for name, function in ("fun", fun), ("grad", grad), ("hess", hess):
-            if not callable(function) and (function is not None or name == "fun"):
-                raise TypeError(f"{name} must be a function of x, but it is {function!r:.60}.")
-        self.fun, self.grad, self.hess = fun, grad, hess
+        self.fun = inputs.function("fun", fun)
+        self.grad = None if grad is None else inputs.function("grad", grad)
+        self.hess = None if hess is None else inputs.function("hess", hess)
         self.convex = inputs.flag("convex", convex)
         self.has_gradient, self.has_hessian = grad is not None, hess is not None
 
@@ -91,7 +92,7 @@ class Smooth(SmoothTerm):
         return self._call("grad", X, X.shape[1:])
 
     def hessian(self, x: Array) -> Array:
-        return np.asarray(self.hessians(x[None])[0])
+        return self.hessians(x[None])[0]
 
     def hessians(self, X: Array) -> Array:
         H = self._call("hess", X, (X.shape[1], X.shape[1]))
@@ -129,9 +130,8 @@ class Smooth(SmoothTerm):
     def _fit(self, name: str, result: Any, shape: tuple[int, ...], x: Array) -> Array:
         owner, said = f"{self.name}'s {name}", self._said(name)
         # With no labels to match them to, a dict's keys would be ignored.
-        table = (
-            Table(result) if isinstance(result, dict) and not self.order else unpack(owner, result)
-        )
+        bare = isinstance(result, dict) and not self.order
+        table = Table(result) if bare else unpack(owner, result)
         try:
             array = dense(table.values)
         except ValueError as error:
@@ -161,24 +161,15 @@ class Smooth(SmoothTerm):
         if len(shape) == 2 and table.columns:
             labelled = list(inputs.square(owner, table._replace(values=np.nan_to_num(array)))[1:])
         for axis, labels in enumerate(labelled[: len(shape)]):
-            array = array.take(inputs.label_order(owner, labels, self.order), axis)
+            array = array.take(label_order(owner, labels, self.order), axis)
         return array
 
 
 class Component(Smooth):
     """Entry `index` of a function that returns `count` values. The cache shares out each call."""
 
-    def __init__(
-        self,
-        fun: Callable[[Array], Any],
-        grad: Callable[[Array], Any] | None,
-        convex: bool,
-        index: int,
-        count: int,
-    ) -> None:
-        if grad is not None and not callable(grad):
-            raise TypeError(f"jac must be a function of x, but it is {grad!r:.60}.")
-        super().__init__(fun, grad, None, convex)
+    def __init__(self, fun: Function, grad: Function | None, convex: bool, index: int, count: int):
+        super().__init__(fun, None if grad is None else inputs.function("jac", grad), None, convex)
         self.index, self.count = index, count
 
     def value(self, X: Array) -> Array:
@@ -197,11 +188,11 @@ class Component(Smooth):
 
     def _matched(self, owner: str, array: Array, table: Table) -> Array:
         if array.ndim == 2 and table.columns and self.order:
-            return array.take(inputs.label_order("jac", table.columns, self.order), 1)
+            return array.take(label_order("jac", table.columns, self.order), 1)
         return array
 
 
-def count_objectives(fun: Callable[[Array], Any], x: Array) -> int:
+def count_objectives(fun: Function, x: Array) -> int:
     """How many values `fun` returns, from one call at x."""
     term = Component(fun, None, False, 0, 0)
     try:

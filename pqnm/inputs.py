@@ -13,11 +13,7 @@ from scipy import sparse
 from pqnm._base import latex
 from pqnm._base.arrays import Array
 from pqnm._base.definite import SIX_DIGITS
-from pqnm._base.definite import is_definite as is_definite
-from pqnm._base.definite import semidefinite as semidefinite
-from pqnm._base.frames import Labels as Labels
-from pqnm._base.frames import Table, is_default, unpack, warn
-from pqnm._base.frames import label_order as label_order
+from pqnm._base.frames import Labels, Table, is_default, label_order, unpack, warn
 
 # Up to this many entries, dense products are faster than sparse ones.
 SMALL_MATRIX = 250_000
@@ -40,16 +36,7 @@ def real(name: str, value: Any, *, infinite: bool = False, keep_sparse: bool = F
     except ValueError as error:
         raise ValueError(f"{name} is ragged: its rows differ in length.") from error
     if raw.dtype.kind not in "biuf":
-        # One stray letter makes text of a whole column, so text that reads as a number comes last.
-        for where, entry in sorted(np.ndenumerate(raw), key=lambda pair: _reads_as_number(pair[1])):
-            if not _is_real(entry):
-                timed = any(word in type(entry).__name__.lower() for word in ("date", "time"))
-                raise TypeError(
-                    f"{name} must hold real numbers, but it holds {entry!r:.60}"
-                    f"{_place(table, where)}."
-                    + timed
-                    * " Turn dates and durations into numbers, in a unit of your choice."
-                )
+        _refuse_other_entries(name, raw, table)
     array = np.array(raw, dtype=float, order="C")
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
@@ -75,6 +62,15 @@ def vector(name: str, value: Any, *, infinite: bool = False) -> tuple[Array, Lab
     if array.ndim > 1:
         raise ValueError(f"{name} must be a vector, but it has shape {array.shape}.")
     return array, table.rows
+
+
+def split_row(name: str, value: Any, names: Sequence[str]) -> tuple[Table, Table]:
+    """The objectives and the variables in a row of `to_frame()`. Any other vector is both."""
+    (array, labels), m = vector(name, value), len(names)
+    if labels is None or labels[:m] != tuple(names) or len(labels) == m:
+        return Table(array, labels), Table(array, labels)
+    variables = tuple(str(label).removesuffix(" (variable)") for label in labels[m:])
+    return Table(array[:m], labels[:m]), Table(array[m:], variables)
 
 
 def matrix(name: str, value: Any, *, keep_sparse: bool = False) -> tuple[Any, Any, Any]:
@@ -141,6 +137,19 @@ def whole(name: str, value: Any, least: float) -> int:
         limit = f" of at least {least}" if np.isfinite(least) else ""
         raise ValueError(f"{name} must be a whole number{limit}, but it is {value}.")
     return int(value)
+
+
+def nonnegative(name: str, value: Any) -> Any:
+    if np.any(value < 0):
+        verb = "holds" if np.size(value) > 1 else "is"
+        raise ValueError(f"{name} must not be negative, but it {verb} {np.min(value):g}.")
+    return value
+
+
+def function(name: str, value: Any, argument: str = "x") -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of {argument}, but it is {value!r:.60}.")
+    return value
 
 
 def flag(name: str, value: Any) -> bool:
@@ -215,6 +224,11 @@ class Part(Variables):
     def _keep_vector(self, name: str, value: Any, infinite: bool = False) -> Any:
         return self._keep(name, *vector(name, value, infinite=infinite))
 
+    def _keep_columns(self, name: str, array: Any, columns: Labels | None) -> Any:
+        if array.shape[0] == 0:
+            raise ValueError(f"{name} has no rows.")
+        return self._keep(name, array, columns, axis=1)
+
     def joined(self, name: str, variables: Variables) -> Self:
         """A copy of this part with its variables in the order of the problem's."""
         order = variables.admit(name, self.n, self.labels)
@@ -270,16 +284,27 @@ def _reordered(array: Any, order: Array | None, axis: int) -> Any:
 @cache
 def _data_names(kind: type) -> frozenset[str]:
     """A part's data are the attributes that are named after its constructors' arguments."""
-    arguments = (
-        inspect.signature(base).parameters for base in kind.__mro__ if issubclass(base, Part)
-    )
-    return frozenset({"c", "n", "labels"}).union(*arguments)
+    bases = [base for base in kind.__mro__ if issubclass(base, Part)]
+    return frozenset({"c", "n", "labels"}).union(*(inspect.signature(b).parameters for b in bases))
 
 
 def _buffers(value: Any) -> list[Array]:
     if sparse.issparse(value) and value.format in ("csr", "csc"):
         return [value.data, value.indices, value.indptr]
     return [value] if isinstance(value, np.ndarray) else []
+
+
+def _refuse_other_entries(name: str, raw: Array, table: Table) -> None:
+    others = [(where, entry) for where, entry in np.ndenumerate(raw) if not _is_real(entry)]
+    if others:
+        # One stray letter makes text of a whole column, so text that reads as a number comes last.
+        where, entry = min(others, key=lambda pair: _reads_as_number(pair[1]))
+        message = (
+            f"{name} must hold real numbers, but it holds {entry!r:.60}{_place(table, where)}."
+        )
+        if any(word in type(entry).__name__.lower() for word in ("date", "time")):
+            message += " Turn dates and durations into numbers, in a unit of your choice."
+        raise TypeError(message)
 
 
 def _place(table: Table, where: tuple[int, ...]) -> str:

@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -101,9 +102,8 @@ class _OnRows(NonsmoothTerm):
         if matrix is None:
             return [self._keep_vector(name, vector) for name, vector in vectors.items()]
         array, rows, columns = inputs.matrix("matrix", matrix, keep_sparse=True)
-        if array.shape[0] == 0:
-            raise ValueError("matrix has no rows.")
-        self.matrix, found = self._keep("matrix", array, columns, axis=1), []
+        self.matrix = self._keep_columns("matrix", array, columns)
+        found = []
         for name, vector in vectors.items():
             table = unpack(name, vector)
             labels = inputs.vector(name, table)[1]
@@ -140,7 +140,7 @@ class L1(_OnRows):
 
     def __init__(self, weight: Any, center: Any = 0, matrix: Any = None) -> None:
         self.weight, self.center = self._keep_rows(matrix, weight=weight, center=center)
-        _refuse_negative(self.weight)
+        inputs.nonnegative("weight", self.weight)
 
     def sized(self, name: str, n: int) -> Self:
         zero = np.zeros(n if self.matrix is None else self.matrix.shape[0])
@@ -182,10 +182,9 @@ class Norm(_OnRows):
     def __init__(
         self, weight: Any = 1, center: Any = 0, matrix: Any = None, groups: Any = None
     ) -> None:
-        places, self.names = (0, None) if groups is None else _numbered(groups)
+        places, self.names = (0, None) if groups is None else _group_codes(groups)
         self.center, self.groups = self._keep_rows(matrix, center=center, groups=places)
-        self.weight = _for_each_group(weight, self.names)
-        _refuse_negative(self.weight)
+        self.weight = inputs.nonnegative("weight", _for_each_group(weight, self.names))
 
     def sized(self, name: str, n: int) -> Self:
         term, rows = copy.copy(self), n if self.matrix is None else self.matrix.shape[0]
@@ -205,16 +204,16 @@ class Norm(_OnRows):
     @cached_property
     def slopes(self) -> Array:
         squares = self._members if self.matrix is None else self._members @ self.matrix**2
-        return np.asarray(self.weight @ squares**0.5)
+        return self.weight @ squares**0.5
 
     def formula(self, k: str) -> str:
-        rows, alike = self._rows_formula(k), not np.ptp(self.weight)
+        rows = self._rows_formula(k)
         if self.names is None:
             return latex.total([(self.weight[0], rf"\lVert {rows}\rVert_2")])
-        rows, own = rows if rows == "x" else f"({rows})", "" if alike else f"w_{{{k}g}}"
-        return latex.total(
-            [(self.weight[0] if alike else 1, rf"\sum_g {own}\lVert {rows}_g\rVert_2")]
-        )
+        norm = r"\lVert x_g\rVert_2" if rows == "x" else rf"\lVert ({rows})_g\rVert_2"
+        if np.ptp(self.weight):
+            return rf"\sum_g w_{{{k}g}}{norm}"
+        return latex.total([(self.weight[0], rf"\sum_g {norm}")])
 
 
 class CVaR(NonsmoothTerm):
@@ -242,9 +241,7 @@ class CVaR(NonsmoothTerm):
         array, _, columns = inputs.matrix("losses", table, keep_sparse=True)
         if np.ndim(table.values) < 2:  # the scenarios of a single variable
             array, columns = array.T, None
-        if array.shape[0] == 0:
-            raise ValueError("losses has no rows.")
-        self.losses = self._keep("losses", array, columns, axis=1)
+        self.losses = self._keep_columns("losses", array, columns)
         self.level = inputs.number("level", level, 0, 1)
 
     @property
@@ -258,7 +255,7 @@ class CVaR(NonsmoothTerm):
     def _worst(self, rows: Array) -> Array:
         edge = max(rows.shape[1] - 1 - int(self.tail), 0)
         rows = np.partition(rows, edge, axis=1)[:, edge:]
-        return np.asarray(rows[:, 0] + (rows - rows[:, :1]).sum(axis=1) / self.tail)
+        return rows[:, 0] + (rows - rows[:, :1]).sum(axis=1) / self.tail
 
     def form(self, n: int) -> Form:
         return tail_form(self.losses, self.tail)
@@ -267,7 +264,7 @@ class CVaR(NonsmoothTerm):
     def slopes(self) -> Array:
         size = abs(self.losses)
         if sparse.issparse(size):
-            return np.asarray(np.minimum(size.max(axis=0).toarray(), size.sum(axis=0) / self.tail))
+            return np.minimum(size.max(axis=0).toarray(), size.sum(axis=0) / self.tail)
         return self._worst(size.T)
 
     def formula(self, k: str) -> str:
@@ -322,18 +319,12 @@ class WorstCase(NonsmoothTerm):
 
     def _support_of(self, region: Region) -> Support:
         """Exploring a polyhedron is slow, so copies share the result while their rows agree."""
-        explored: dict[int, Support] = vars(self).get("_explored", {})  # old pickles have none
-        known = explored.get(region.n)
-        if (
-            known is None
-            or region.curved
-            or not all(
-                np.array_equal(getattr(region, name), getattr(known.region, name))
-                for name in ("K", "lower", "upper")
-            )
-        ):
-            known = Support(region)
-            explored |= {} if region.curved else {region.n: known}
+        if region.curved:
+            return Support(region)
+        explored = vars(self).setdefault("_explored", {})  # old pickles have none
+        known, rows = explored.get(region.n), attrgetter("K", "lower", "upper")
+        if known is None or not all(map(np.array_equal, rows(region), rows(known.region))):
+            known = explored[region.n] = Support(region)
         return known
 
     def value(self, X: Array) -> Array:
@@ -373,9 +364,7 @@ class Convex(NonsmoothTerm):
     _statement: Any
 
     def __init__(self, fn: Callable[[Any], Any]) -> None:
-        if not callable(fn):
-            raise TypeError(f"fn must be a function of a cvxpy vector, but it is {fn!r:.60}.")
-        self.fn = fn
+        self.fn = inputs.function("fn", fn, "a cvxpy vector")
 
     def joined(self, name: str, variables: Variables) -> Self:
         term = super().joined(name, variables)
@@ -397,8 +386,7 @@ class Convex(NonsmoothTerm):
         return np.array([self._statement.value(x) for x in X], dtype=float)
 
     def form(self, n: int) -> Form:
-        form: Form = self._statement.form
-        return form
+        return self._statement.form
 
     @cached_property
     def _statements(self) -> dict[int, Any]:
@@ -406,12 +394,7 @@ class Convex(NonsmoothTerm):
         return {}
 
 
-def _refuse_negative(weight: Array) -> None:
-    if np.any(weight < 0):
-        raise ValueError(f"weight must not be negative, but it holds {weight.min():g}.")
-
-
-def _numbered(groups: Any) -> tuple[Table, Labels]:
+def _group_codes(groups: Any) -> tuple[Table, Labels]:
     """The groups with each name replaced by its place among the names, and those names."""
     table = unpack("groups", groups)
     values = np.asarray(table.values, dtype=object)

@@ -65,8 +65,7 @@ def instance(delta: float, seed: int = 0) -> Problem:
         >>> float((instance(0.1)(x) - instance(0)(x))[0].round(6))  # δ·‖x‖₁
         0.2
     """
-    if inputs.number("delta", delta) < 0:
-        raise ValueError(f"delta must not be negative, but it is {delta}.")
+    inputs.nonnegative("delta", inputs.number("delta", delta))
     Q, q, B = data(seed)
     sets = Box(-delta, delta), Polyhedron(np.vstack([B, -B]), np.full(10, delta))
     return Problem([Quadratic(Q[i], q[i]) for i in range(2)], [WorstCase(s) for s in sets])

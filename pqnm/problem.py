@@ -2,7 +2,7 @@
 
 import copy
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from pqnm import inputs
 from pqnm._base import evaluations, latex
 from pqnm._base.arrays import Array
-from pqnm._base.frames import Labels, unpack
+from pqnm._base.frames import Labels, Table, unpack
 from pqnm._forms.region import Empty
 from pqnm._instance import Instance, title
-from pqnm.function import Component, count_objectives
+from pqnm.function import Component, Function, count_objectives
 from pqnm.inputs import Part, Variables
 from pqnm.nonsmooth import NonsmoothTerm
 from pqnm.sets import Set, set_list
@@ -81,6 +81,7 @@ class Problem:
     subject_to: list[Set]
     names: list[str]
     m: int
+    _instances: dict[Any, Instance]
     model: Any = None  # the user's cvxpy variables, after `from_cvxpy`
     _built_from: list[Any] | None = None  # `_statement()`, when the problem was last checked
 
@@ -92,13 +93,12 @@ class Problem:
         n: int | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        self.smooth, self.nonsmooth, self.subject_to, self.names = [], [], [], []
         self._assemble(smooth, nonsmooth, subject_to, n, names, None)
 
     @staticmethod
     def from_function(
-        fun: Callable[[Array], Any],
-        jac: Callable[[Array], Any] | None = None,
+        fun: Function,
+        jac: Function | None = None,
         *,
         nonsmooth: Term | Sequence[Term | None] | Mapping[Any, Term | None] | None = None,
         subject_to: Any = None,
@@ -162,7 +162,6 @@ class Problem:
 
         model = Model(objectives, constraints)
         problem = Problem.__new__(Problem)
-        problem.smooth, problem.nonsmooth, problem.subject_to, problem.names = [], [], [], []
         try:
             problem._assemble(model.objectives, None, model.sets, None, model.names, model.labels)
         except Empty:
@@ -190,14 +189,15 @@ class Problem:
         """
         if self.model is None:
             raise ValueError("assign sets cvxpy's variables, so it needs a Problem.from_cvxpy.")
+        from pqnm._cvxpy_model import places
+
         if hasattr(point, "stationarity"):
-            point = dict(zip(point.labels, point.x, strict=True)) if point.labels else point.x
-        elif hasattr(point, "drop") and list(point.index[: self.m]) == list(self.names):
-            point = point.iloc[self.m :].rename(lambda label: label.removesuffix(" (variable)"))
-        x, first = self.read_point("point", point)[0][0], 0
-        for variable in self.model:
-            variable.save_value(x[first : first + variable.size].reshape(variable.shape).copy())
-            first += variable.size
+            point = Table(point.x, point.labels)
+        elif inputs.vector("point", point)[0].size != self.n:
+            point = inputs.split_row("point", point, self.names)[1]
+        x = self.read_point("point", point)[0][0]
+        for variable, place in places(self.model):
+            variable.save_value(x[place].reshape(variable.shape).copy())
 
     def _count(self, n: int, near: Array | None = None) -> None:
         """Where one stand-in holds the place of a function's objectives, put them all in."""
@@ -235,9 +235,8 @@ class Problem:
         smooth = [term.labelled(labels or self.labels) for term in self.smooth]
         key = n if all(map(operator.is_, smooth, self.smooth)) else (n, labels)
         if key not in self._instances:
-            self._instances[key] = Instance(
-                smooth, [*self.nonsmooth], [*self.subject_to], n, self.names
-            )
+            nonsmooth, sets = list(self.nonsmooth), list(self.subject_to)
+            self._instances[key] = Instance(smooth, nonsmooth, sets, n, self.names)
         return self._instances[key]
 
     def read_point(self, name: str, x: Any) -> tuple[Array, Labels | None]:
@@ -285,13 +284,11 @@ class Problem:
         _seal([*g, *h, *sets])
         n = variables.n
         # Building the instance refuses an empty set or a bad term now.
-        self._instances: dict[Any, Instance] = (
-            {} if n is None else {n: Instance(g, h, sets, n, names)}
-        )
+        self._instances = {} if n is None else {n: Instance(g, h, sets, n, names)}
         m: Any = None if _stand_in(g) else len(g)
         self._variables, self.m, self.n, self.labels = variables, m, n, variables.labels
         for name, items in zip(_LISTS, (g, h, sets, names), strict=True):
-            if not isinstance(getattr(self, name), list):
+            if not isinstance(getattr(self, name, None), list):
                 setattr(self, name, [])
             getattr(self, name)[:] = items  # in place, since the user may hold on to the list
         self._built_from = self._statement()

@@ -224,13 +224,11 @@ class Result(_MappedRecord):
         import pandas as pd
 
         names = self._names()[0]
-        return pd.DataFrame(
-            self._rates(), pd.Index(names, name="gain"), pd.Index(names, name="costs")
-        )
+        return pd.DataFrame(self._rates(), names, names).rename_axis(index="gain", columns="costs")
 
     def _rates(self) -> Array:
         prices = np.nan * self.fun if self.prices is None else self.prices
-        return np.asarray(prices[:, None] / prices)
+        return prices[:, None] / prices
 
     def _names(self) -> tuple[list[str], list[Any]]:
         names = self.names or (f"F{i + 1}" for i in range(len(self.fun)))

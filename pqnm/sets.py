@@ -224,9 +224,8 @@ class Ellipsoid(Set):
     def form(self, n: int) -> Form:
         shape = sparse.coo_array(self.matrix(n))
         k = shape.shape[1]
-        M = sparse.block_array(
-            [[-sparse.eye_array(n), shape], [None, sparse.eye_array(k + 1, k, k=-1)]]
-        )
+        cone = sparse.eye_array(k + 1, k, k=-1)
+        M = sparse.block_array([[-sparse.eye_array(n), shape], [None, cone]])
         b = np.concatenate([np.zeros(n) + self.center, [1], np.zeros(k)])
         return Form.of(n, M, b, [Cone(ZERO, n), Cone(NORM, k + 1)], alike=True)
 
@@ -257,9 +256,7 @@ class ConvexSet(Set):
     curved = True
 
     def __init__(self, fn: Callable[[Any], Any]) -> None:
-        if not callable(fn):
-            raise TypeError(f"fn must be a function of a cvxpy vector, but it is {fn!r:.60}.")
-        self.fn = fn
+        self.fn = inputs.function("fn", fn, "a cvxpy vector")
 
     def constraints(self, x: Any) -> Any:
         return self.fn(x)
@@ -346,10 +343,8 @@ def _from_scipy(name: str, item: Any) -> Set:
         return Box(*(np.ravel(b)[0] if np.size(b) == 1 else b for b in (item.lb, item.ub)))
     if scipy and isinstance(item, scipy.LinearConstraint):
         A = sparse.csr_array(inputs.matrix(f"{name}: A", item.A, keep_sparse=True)[0])
-        low, high = (
-            np.broadcast_to(inputs.real(f"{name}: {side}", b, infinite=True), A.shape[:1])
-            for side, b in (("lb", item.lb), ("ub", item.ub))
-        )
+        low = np.broadcast_to(inputs.real(f"{name}: lb", item.lb, infinite=True), A.shape[:1])
+        high = np.broadcast_to(inputs.real(f"{name}: ub", item.ub, infinite=True), A.shape[:1])
         for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
             raise ValueError(f"{name} is empty: lb[{j}] is {low[j]:g} and ub[{j}] is {high[j]:g}.")
         equal = low == high

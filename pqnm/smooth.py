@@ -1,7 +1,7 @@
 """The smooth terms g_i. Their methods take a batch of points, one in each row."""
 
 import copy
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -9,7 +9,7 @@ from scipy import sparse, special
 from pqnm import inputs
 from pqnm._base import latex
 from pqnm._base.arrays import Array, apply, dense, dots
-from pqnm._base.definite import RESIDUE, SIX_DIGITS
+from pqnm._base.definite import RESIDUE, SIX_DIGITS, semidefinite
 from pqnm._base.frames import Table, unpack
 from pqnm._forms.cones import Form
 from pqnm._forms.shapes import quadratic_form, residual_form, softplus_form
@@ -26,8 +26,6 @@ NORM_ACCURACY = 1e-3
 LARGE = 10**5
 # Picking out a column costs about as much as reading this many in order.
 FEW = 8
-
-T = TypeVar("T", bound=SmoothTerm)
 
 
 class Quadratic(SmoothTerm):
@@ -59,7 +57,7 @@ class Quadratic(SmoothTerm):
         if array.shape[0] == array.shape[1]:
             array = self._keep("Q", self._keep("Q", array, rows), columns, axis=1)
         single = str(getattr(table.values, "dtype", "")) in ("float32", "float16")
-        self.Q = inputs.semidefinite("Q", array, SIX_DIGITS if single else RESIDUE)
+        self.Q = semidefinite("Q", array, SIX_DIGITS if single else RESIDUE)
         self.q = self._keep_vector("q", 0 if q is None else q)
         self.c = inputs.number("c", c)
 
@@ -143,18 +141,14 @@ class _DataFit(SmoothTerm):
         array, rows, columns = inputs.matrix("A", table, keep_sparse=True)
         if array.shape[0] == 1 == np.ndim(table.values) and np.size(targets.values) > 1:
             array, rows, columns = array.T, columns, None  # a single feature
-        if array.shape[0] == 0:
-            raise ValueError("A has no rows.")
         if sparse.issparse(array) and array.shape[1] > array.shape[0]:
             array = array.tocsc()  # working sets pick out columns
-        self.A = self._keep("A", array, columns, axis=1)
+        self.A = self._keep_columns("A", array, columns)
         return inputs.per_row(name, targets, "A", array.shape[0], rows)
 
     def _column_squares(self) -> Array:
         A = self.A
-        return np.asarray(
-            (A * A).sum(axis=0) if sparse.issparse(A) else np.einsum("rj,rj->j", A, A)
-        )
+        return (A * A).sum(axis=0) if sparse.issparse(A) else np.einsum("rj,rj->j", A, A)
 
     def _squared_norm(self, unit: Array | None) -> float:
         return _spectral_norm(self.A if unit is None else self.A * unit) ** 2
@@ -188,9 +182,7 @@ class LeastSquares(_DataFit):
 
     def __init__(self, A: Any, b: Any, weight: float = 1) -> None:
         self.b = self._keep_data(A, "b", unpack("b", b))
-        self.weight = inputs.number("weight", weight)
-        if self.weight < 0:
-            raise ValueError(f"weight must not be negative, but it is {weight}.")
+        self.weight = inputs.nonnegative("weight", inputs.number("weight", weight))
 
     def value(self, X: Array) -> Array:
         residual = _times(self.A, X) - self.b
@@ -251,15 +243,13 @@ class Logistic(_DataFit):
     _held: Array | float = 0.0  # what the variables outside a working set add to each score
 
     def __init__(self, A: Any, y: Any) -> None:
-        table, words = _numbered(y)
+        table, words = _class_codes(y)
         y = self._keep_data(A, "y", table)
         values = np.unique(y)
         self.classes = tuple(words or values.tolist())
         if len(values) != 2:
-            raise ValueError(
-                f"y must have two distinct values, but it has {len(values)}: "
-                f"{list(self.classes[:5])}."
-            )
+            shown = list(self.classes[:5])
+            raise ValueError(f"y must have two distinct values, but it has {len(values)}: {shown}.")
         self.y = np.where(y == values[1], 1.0, -1.0)
 
     def value(self, X: Array) -> Array:
@@ -303,11 +293,10 @@ def _times(A: Any, X: Array) -> Array:
     return apply(A, X) if sparse.issparse(A) else X @ A.T
 
 
-def _with(term: T, keep: Array, **data: Any) -> T:
+def _with(term: SmoothTerm, keep: Array, **data: Any) -> Any:
     """A copy of a term, with other data, for the variables `keep`."""
     part = copy.copy(term)
-    for name, value in (data | {"n": len(keep), "labels": None}).items():
-        setattr(part, name, value)
+    vars(part).update(data, n=len(keep), labels=None)
     return part
 
 
@@ -317,12 +306,11 @@ def _columns(A: Any, keep: Array) -> Any:
     return A[:, keep].toarray() if A.shape[0] * len(keep) <= inputs.SMALL_MATRIX else A[:, keep]
 
 
-def _numbered(y: Any) -> tuple[Table, list[str]]:
+def _class_codes(y: Any) -> tuple[Table, list[str]]:
     """y with each text label replaced by its place in sort order, and those labels."""
     table = unpack("y", y)
-    if isinstance(table.values, np.ndarray) and (
-        table.values.dtype.kind in "biuf" or np.ma.is_masked(y)
-    ):
+    numeric = isinstance(table.values, np.ndarray) and table.values.dtype.kind in "biuf"
+    if numeric or np.ma.is_masked(y):
         return table, []
     values = np.asarray(table.values, dtype=object)
     present = [v for v in values.flat if v is not None and not (isinstance(v, float) and v != v)]

@@ -38,17 +38,20 @@ def whole(objective: Term, cost: Term | None) -> Sum:
 
 
 class _Total(Sum):
-    def _total(self, read: Callable[[Any], Any]) -> Any:
-        """The weighted sum of what is read off each term, or None if one of them has none."""
-        total = None
+    def _total(self, read: Callable[[Any], Any], bound: bool = False) -> Any:
+        """The weighted sum of what is read off each term, or None if one of them has none.
+
+        A `bound` on a term's curvature holds for its negative too, so the factors lose their signs.
+        """
+        total = 0
         for factor, term in zip(self.factors, self.terms, strict=True):
             if (found := read(term)) is None:
                 return None
-            total = factor * found if total is None else total + factor * found
+            total = total + (abs(factor) if bound else factor) * found
         return total
 
     def value(self, X: Array) -> Array:
-        return np.asarray(self._total(lambda term: term.value(X)))
+        return self._total(lambda term: term.value(X))
 
     def form(self, n: int) -> Form:
         return sum_form(n, [(factor, term.form(n)) for factor, term in self.pairs])
@@ -70,21 +73,16 @@ class SmoothSum(_Total, SmoothTerm):
         return next((term.last_error for _, term in self.pairs if term.last_error), None)
 
     def gradient(self, X: Array) -> Array:
-        return np.asarray(self._total(lambda term: term.gradient(X)))
+        return self._total(lambda term: term.gradient(X))
 
     def hessian(self, x: Array) -> Array:
-        return np.asarray(self._total(lambda term: term.hessian(x)))
+        return self._total(lambda term: term.hessian(x))
 
     def diagonal(self, n: int) -> Array | None:
-        return self._bound(lambda term: term.diagonal(n))
+        return self._total(lambda term: term.diagonal(n), bound=True)
 
     def lipschitz(self, unit: Array | None = None) -> float | None:
-        return self._bound(lambda term: term.lipschitz(unit))
-
-    def _bound(self, read: Callable[[Any], Any]) -> Any:
-        bounds = [read(term) for term in self.terms]
-        known = all(bound is not None for bound in bounds)
-        return sum(map(operator.mul, map(abs, self.factors), bounds)) if known else None
+        return self._total(lambda term: term.lipschitz(unit), bound=True)
 
     def restricted(self, keep: Array, x: Array) -> SmoothTerm | None:
         terms = [term.restricted(keep, x) for _, term in self.pairs]
@@ -117,7 +115,7 @@ class NonsmoothSum(_Total, NonsmoothTerm):
         return self._total(lambda term: term.slopes)
 
     def steepness(self, X: Array, step: Array) -> Array:
-        return np.asarray(self._total(lambda term: term.steepness(X, step)))
+        return self._total(lambda term: term.steepness(X, step))
 
 
 def _one(kind: Any, pairs: Sequence[tuple[float, Any]], constant: float, sign: float) -> Any:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 Array = NDArray[Any]
 # Up to this many entries, products avoid BLAS, which rounds differently from one CPU to the next.
-SMALL_MATRIX = 400
+NO_BLAS = 400
 
 
 class Batch:
@@ -29,19 +29,17 @@ class Batch:
         size = len(self)
         if len(rows) == size:
             return self
-        return type(self)(
-            *[p if p is None or len(p) != size else p.take(rows, 0) for p in self.parts()]
-        )
+        parts = [p if p is None or len(p) != size else p.take(rows, 0) for p in self.parts()]
+        return type(self)(*parts)
 
     def put(self, rows: Array, other: Self) -> Self:
         """A copy of this batch, with some rows taken from another."""
         size = len(self)
         if len(rows) == size:
             return other
-        parts = [(getattr(self, name), getattr(other, name)) for name in self.__match_args__]
-        return type(self)(
-            *[p if p is None or len(p) != size else put(p, rows, q) for p, q in parts]
-        )
+        pairs = zip(self.parts(), other.parts(), strict=True)
+        parts = [p if p is None or len(p) != size else put(p, rows, q) for p, q in pairs]
+        return type(self)(*parts)
 
     def parts(self) -> list[Any]:
         return [getattr(self, name) for name in self.__match_args__]
@@ -61,8 +59,7 @@ def put(whole: Any, rows: Array, part: Any) -> Any:
 
 def dots(a: Array, b: Array) -> Array:
     """Inner products along the last axis. No row's rounding depends on the rest of the batch."""
-    result: Array = np.einsum("...j,...j->...", a, b)
-    return result
+    return np.einsum("...j,...j->...", a, b)
 
 
 def norms(a: Array) -> Array:
@@ -73,10 +70,9 @@ def apply(A: Any, x: Array) -> Array:
     """A @ x[k] for each row k of x; A is one matrix, dense or sparse, or one for each row."""
     if not isinstance(A, np.ndarray):
         return np.ascontiguousarray((A @ x.T).T)
-    if A.shape[-1] * A.shape[-2] <= SMALL_MATRIX:
+    if A.shape[-1] * A.shape[-2] <= NO_BLAS:
         return dots(A, x[..., None, :])
-    result: Array = (A @ x[..., None])[..., 0]
-    return result
+    return (A @ x[..., None])[..., 0]
 
 
 @cache

@@ -24,17 +24,13 @@ class OutOfTime(Exception):
 
 
 class Cache:
-    def __init__(self, deadline: float | None = None) -> None:
-        self.deadline = deadline  # by time.monotonic()
+    def __init__(self, seconds: float | None = None) -> None:
+        self.deadline = None if seconds is None else time.monotonic() + seconds
         self.strict = False  # whether calls are refused after the deadline
         self._new: dict[bytes, Entry] = {}
         self._old: dict[bytes, Entry] = {}
         self._size = 0
         self._last: tuple[Any, list[Entry]] = None, []  # each objective asks for the same points
-
-    @classmethod
-    def for_seconds(cls, seconds: float | None) -> "Cache":
-        return cls(None if seconds is None else time.monotonic() + seconds)
 
     def entries(self, X: Array) -> list[Entry]:
         """The entry of each row of X."""

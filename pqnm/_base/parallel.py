@@ -27,13 +27,11 @@ class Workers:
         deadline = evaluations.current().deadline
         until = deadline and deadline - time.monotonic() + time.time()  # machines share this clock
         lazy = joblib.parallel.get_active_backend()[0].supports_return_generator
-        run = joblib.Parallel(
-            self.n_jobs, return_as="generator" if lazy else "list", max_nbytes=None
-        )
-        results: Iterable[Any] = run(joblib.delayed(_timed)(until, function, *t) for t in tasks)
-        return results
+        kind = "generator" if lazy else "list"
+        run = joblib.Parallel(self.n_jobs, return_as=kind, max_nbytes=None)
+        return run(joblib.delayed(_timed)(until, function, *task) for task in tasks)
 
 
 def _timed(until: float | None, function: Callable[..., Any], *task: Any) -> Any:
-    with evaluations.opened(evaluations.Cache(until and until - time.time() + time.monotonic())):
+    with evaluations.opened(evaluations.Cache(until and until - time.time())):
         return function(*task)

@@ -1,12 +1,13 @@
 """A progress bar whose total is known from the start."""
 
 import sys
-from typing import Any, Self, TextIO
+from contextlib import AbstractContextManager
+from typing import Any, TextIO
 
 DELAY = 2  # seconds before a bar appears unasked
 
 
-class Progress:
+class Progress(AbstractContextManager["Progress"]):
     """`wanted` is the option `progress`. With no total, the bar only counts."""
 
     def __init__(self, total: int | None, wanted: bool | None, unit: str) -> None:
@@ -32,9 +33,6 @@ class Progress:
     def finish(self) -> None:
         if (bar := self._bar) is not None and bar.total:
             bar.update(bar.total - bar.n)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:

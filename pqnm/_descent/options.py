@@ -9,7 +9,7 @@ import numpy as np
 
 from pqnm import inputs
 from pqnm._base.arrays import Array
-from pqnm._base.definite import is_definite
+from pqnm._base.definite import is_definite, semidefinite
 from pqnm._base.frames import Labels
 from pqnm._descent.accelerated import Accelerated
 from pqnm._descent.curvature import METHODS, Curvature
@@ -190,5 +190,5 @@ def read_matrices(name: str, value: Any, problem: Instance, labels: Labels | Non
                     *(inputs.label_order(f"{name}[{i}]", own, labels) for own in (rows, columns))
                 )
             ]
-        matrices[i] = inputs.semidefinite(f"{name}[{i}]", B)
+        matrices[i] = semidefinite(f"{name}[{i}]", B)
     return matrices

@@ -46,7 +46,7 @@ def searching(
 ) -> Iterator["Search"]:
     """Check the arguments that `pareto_front` and `pareto_point` share, and start the clock."""
     seconds = None if max_time is None else inputs.number("max_time", max_time, 0)
-    cache = evaluations.Cache.for_seconds(seconds)
+    cache = evaluations.Cache(seconds)
     rng = np.random.default_rng(inputs.whole("seed", seed, 0))
     checked = Options.read(options | {"method": method}, [*own, *ARGUMENTS])
     start, labels = (None, problem.labels) if x0 is None else problem.read_point("x0", x0)

@@ -1,18 +1,9 @@
 """Test problems whose objectives are all convex. docs/problems.md has the formulas."""
 
 import numpy as np
+from numpy.linalg import solve
 
-from pqnm.problems._parts import (
-    Array,
-    Definition,
-    Objective,
-    distance,
-    first_variable,
-    linear,
-    quartic,
-    squares,
-    weighted_minimum,
-)
+from pqnm.problems._parts import Array, Definition, Objective, distance, linear, quartic, squares
 
 ROOT2 = np.sqrt(2.0)
 # The slope of √x₁ is infinite at 0, so in ZDT1 and ZDT3 x₁ starts here.
@@ -21,7 +12,10 @@ HUBAND = "Huband, Hingston, Barone and While (2006)"
 
 
 def _quadratic(source: str, lower: float, upper: float, *g: Objective) -> Definition:
-    return Definition(source, 2, lower, upper, g, weighted_minimum(g, 2))
+    """Strictly convex quadratics in the plane. No bound cuts their Pareto set, argmin Σ w_i g_i."""
+    Q = np.array([each.hess(np.zeros(2)) for each in g if each.hess is not None])
+    q = np.array([each.grad(np.zeros(2)) for each in g])
+    return Definition(source, 2, lower, upper, g, lambda w: solve(np.tensordot(w, Q, 1), -w @ q))
 
 
 def _exp_mean_plus_norm() -> Objective:
@@ -102,12 +96,17 @@ def mop7() -> Definition:
 def sd() -> Definition:
     c = np.array([2, 2 * ROOT2, 2 * ROOT2, 2])
     g = [linear([2, ROOT2, ROOT2, 1]), Objective(lambda x: c @ (1 / x), lambda x: -c / x**2)]
+    return truss("Stadler and Dauer (1992)", g, [1, ROOT2, ROOT2, ROOT2])
+
+
+def truss(source: str, g: list[Objective], ray: list[float]) -> Definition:
+    """The four-bar truss. Its best cross-sections lie along a ray, cut off at their bounds."""
     lower = np.array([1, ROOT2, ROOT2, 1])
 
     def pareto_set(w: Array) -> Array:
-        return np.clip((w @ [1 / ROOT2, 3]) * np.array([1, ROOT2, ROOT2, ROOT2]), lower, 3)
+        return np.clip((w @ [1 / ROOT2, 3]) * np.array(ray), lower, 3)
 
-    return Definition("Stadler and Dauer (1992)", 4, lower, 3, g, pareto_set)
+    return Definition(source, 4, lower, 3, g, pareto_set)
 
 
 def sp1() -> Definition:
@@ -146,8 +145,8 @@ def zdt(n: int, shape: Objective, least: float) -> Definition:
         gradient[0] = by_x1
         return gradient
 
-    g = [first_variable(), Objective(lambda x: shape.fun(pair(x)), grad)]
     axis = np.eye(1, n)[0]
+    g = [linear(axis), Objective(lambda x: shape.fun(pair(x)), grad)]
     source = "Zitzler, Deb and Thiele (2000)"
     return Definition(source, n, least * axis, 1, g, lambda w: (w @ [least, 1]) * axis)
 

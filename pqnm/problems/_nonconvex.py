@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pqnm.problems._convex import HUBAND, ROOT2, ZDT_FLOOR, zdt
+from pqnm.problems._convex import HUBAND, ROOT2, ZDT_FLOOR, truss, zdt
 from pqnm.problems._parts import Array, Definition, Objective, distance, quartic, squares
 
 
@@ -121,12 +121,7 @@ def re21() -> Definition:
         lambda x: 200 * np.array([2, ROOT2, 0.5 / np.sqrt(x[2]), 1]),
     )
     g = [volume, Objective(lambda x: c @ (1 / x), lambda x: -c / x**2)]
-    lower = np.array([1, ROOT2, ROOT2, 1])
-
-    def pareto_set(w: Array) -> Array:
-        return np.clip((w @ [1 / ROOT2, 3]) * np.array([1, ROOT2, 0, ROOT2]), lower, 3)
-
-    return Definition("Tanabe and Ishibuchi (2020)", 4, lower, 3, g, pareto_set)
+    return truss("Tanabe and Ishibuchi (2020)", g, [1, ROOT2, 0, ROOT2])
 
 
 def vu1() -> Definition:

@@ -1,7 +1,6 @@
 """What a test problem is made of, and the building blocks that several of them share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,7 @@ class Objective(NamedTuple):
     hess: Callable[[Array], Array] | None = None
 
 
-@dataclass(frozen=True)
-class Definition:
+class Definition(NamedTuple):
     """A published problem: minimise the objectives over lower ≤ x ≤ upper.
 
     `pareto_set`, where known, maps the unit simplex of R^m onto a set of points whose
@@ -39,13 +37,6 @@ def linear(q: ArrayLike, c: float = 0.0) -> Objective:
     slope = np.array(q, dtype=float)
     return Objective(
         lambda x: slope @ x + c, lambda x: slope.copy(), lambda x: np.zeros((len(x), len(x)))
-    )
-
-
-def first_variable() -> Objective:
-    """x₁, in any dimension."""
-    return Objective(
-        lambda x: x[0], lambda x: np.eye(1, len(x))[0], lambda x: np.zeros((len(x), len(x)))
     )
 
 
@@ -73,11 +64,3 @@ def quartic(weight: Array) -> Objective:
     """Σ weight_j (x_j − j)⁴."""
     j = np.arange(1.0, len(weight) + 1)
     return Objective(lambda x: weight @ (x - j) ** 4, lambda x: 4 * weight * (x - j) ** 3)
-
-
-def weighted_minimum(objectives: Sequence[Objective], n: int) -> Callable[[Array], Array]:
-    """The Pareto set of strictly convex quadratics that no bound cuts: argmin Σ w_i g_i."""
-    zero = np.zeros(n)
-    Q = np.array([g.hess(zero) for g in objectives if g.hess is not None])
-    q = np.array([g.grad(zero) for g in objectives])
-    return lambda w: np.linalg.solve(np.tensordot(w, Q, 1), -w @ q).astype(float)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 import pqnm
 from pqnm import L1, Box, LeastSquares, Linear, Logistic, Problem, Quadratic, Smooth, WorstCase
-from pqnm.inputs import is_definite
+from pqnm._base.definite import is_definite
 from pqnm.smooth import SmoothTerm
 
 
