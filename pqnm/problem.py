@@ -274,7 +274,8 @@ class Problem:
         if n is not None:
             variables.admit("n", inputs.whole("n", n, 1), None)
         if labels is not None:
-            variables.admit("labels", len(labels), tuple(labels))
+            labels = labels if isinstance(labels, tuple) else tuple(labels)  # `Levels` stay so
+            variables.admit("labels", len(labels), labels)
         g = [_objective(title(names, i, "smooth"), term, variables) for i, term in enumerate(g)]
         h = [_cost(title(names, i, "nonsmooth"), term, variables) for i, term in enumerate(h)]
         g, h = map(list, zip(*map(split, g, h), strict=True))

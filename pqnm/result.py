@@ -25,7 +25,10 @@ class _Record:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
-            raise KeyError(name)
+            message = f"There is no field {name!r}. The fields are {', '.join(self.keys())}."
+            if isinstance(self, Result):
+                message += " For an objective or a variable, use result.to_series()[name]."
+            raise KeyError(message)
         return getattr(self, name)
 
     def __contains__(self, name: object) -> bool:
@@ -142,7 +145,7 @@ class Result(_MappedRecord):
         prices: the weights behind `rates`, with NaN for one that tells nothing; or None.
 
     Raises:
-        KeyError: `result[name]` names no field.
+        KeyError: `result[name]` names no field. Objectives and variables are in `to_series()`.
 
     Examples:
         >>> import pqnm
@@ -203,7 +206,8 @@ class Result(_MappedRecord):
         """
         import pandas as pd
 
-        return pd.Series(self.x, pd.Index(self._names()[1]))
+        index = pd.Index(self._names()[1])
+        return pd.Series(self.x, index.set_names(getattr(self.labels, "names", index.names)))
 
     def rates(self) -> "pd.DataFrame":
         """What one more unit gained in the row's objective costs in the column's, in their units.

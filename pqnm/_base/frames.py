@@ -12,6 +12,12 @@ from pqnm._base.arrays import Array
 Labels = tuple[Hashable, ...]
 
 
+class Levels(tuple[Hashable, ...]):
+    """The labels of a pandas `MultiIndex`, which remember the names of its levels."""
+
+    names: list[Hashable]
+
+
 class Table(NamedTuple):
     """An input's values, not yet checked, and its labels. A vector's labels are `rows`."""
 
@@ -34,8 +40,8 @@ def unpack(name: str, value: Any) -> Table:
         if values.dtype == object:
             values = np.where(value.isna().to_numpy(), np.nan, values)
         if value.ndim == 1:
-            return Table(values, tuple(value.index), title=value.name)
-        return Table(values, tuple(value.index), tuple(value.columns))
+            return Table(values, _labels(value.index), title=value.name)
+        return Table(values, _labels(value.index), _labels(value.columns))
     if hasattr(type(value), "columns"):
         return _other_frame(value)
     if isinstance(value, Mapping) and not hasattr(value, "shape"):  # a sparse matrix may be a dict
@@ -101,6 +107,14 @@ def _stacked(name: str, rows: Any) -> Table:
         order = label_order(name, table.rows, columns, "its first row")
         values.append([table.values[j] for j in order])
     return Table(values, None, columns)
+
+
+def _labels(index: Any) -> Labels:
+    if index.nlevels == 1:
+        return tuple(index)
+    labels = Levels(index)
+    labels.names = list(index.names)
+    return labels
 
 
 def _other_frame(value: Any) -> Table:

@@ -198,3 +198,23 @@ def test_labels_from_a_multiindex_unstack():
         "gas": {8: 0, 9: 1},
         "oil": {8: 0, 9: 1},
     }
+
+
+def test_the_levels_of_a_multiindex_keep_their_names():
+    slots = pd.MultiIndex.from_product([["gas", "oil"], [8, 9]], names=["plant", "hour"])
+    price = pd.Series([1.0, -2, 3, -4], slots)
+    problem = Problem([pqnm.Linear(price), pqnm.L1(1, matrix=price.to_frame().T)])
+    problem.subject_to.append(pqnm.Box(0, 1))  # so that it is built again
+    runs = pqnm.pareto_point(problem), pqnm.pareto_front(problem, 3)[1]
+    for run in *runs, pickle.loads(pickle.dumps(pqnm.minimize(problem, np.ones(4)))):
+        pd.testing.assert_index_equal(run.variables().index, slots)
+
+
+def test_assign_tells_a_variable_from_an_objective_of_the_same_name():
+    cost, other = cp.Variable(name="cost"), cp.Variable(name="other")
+    problem = Problem.from_cvxpy({"cost": cost + other}, [cost >= 1, other >= 2])
+    best = pqnm.pareto_point(problem)
+    for point in best, best.to_series(), best.variables(), {"other": 2, "cost": 1}:
+        cost.value = other.value = None
+        problem.assign(point)
+        assert [cost.value, other.value] == pytest.approx([1, 2])

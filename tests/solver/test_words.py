@@ -198,6 +198,13 @@ def test_a_result_reads_like_scipys():
     assert list(pd.DataFrame(results)["status"]) == ["converged"] * 2
 
 
+def test_an_objectives_name_is_no_field_and_the_error_says_where_it_is():
+    result = front_of(["cost", "co2"])[0]
+    with pytest.raises(KeyError, match=r"no field 'cost'.* x, fun, nit.*to_series\(\)"):
+        result["cost"]
+    assert result.to_series()["cost"] == result.fun[0]
+
+
 def test_every_column_of_a_front_has_its_own_name():
     table = front_of(["cost", "b"], ["cost", "cost (variable)"]).to_frame()
     assert list(table) == ["cost", "b", "cost (variable) (variable)", "cost (variable)"]
