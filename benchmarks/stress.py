@@ -30,7 +30,8 @@ TARGETS = {"named methods": 0.97, '"auto"': 0.99, "fronts and limits": 0.99, "re
 AUTOMATIC = 5  # one seed in this many leaves its method to "auto", if it is a plain run
 CONVEX = 80  # for this many seeds, there is one case of each kind in `convex_problems`
 END_SHARE = 1e-3  # of an objective's range: by so much an end may miss that objective's minimum
-PATIENCE = 10.0  # seconds of CPU time for one case
+PATIENCE = 10.0  # seconds of CPU time for one run
+PER_FRONT = 6  # a front gets the time of this many
 DIRECTIONS = 3  # weighted sums with which a front's `error` is put to the test
 
 
@@ -127,6 +128,12 @@ def front_faults(case: Case, front: pqnm.Front, endless: Sequence[int] = ()) -> 
         yield "one row of F dominates another"
 
 
+def has_twins(case: Case) -> bool:
+    """Whether two objectives are the very same function."""
+    values = case.units * case.judge.values(np.random.default_rng(0).random(case.chart.n))
+    return len(set(values)) < len(values)
+
+
 class TooSlow(BaseException):
     """Like Ctrl-C, it must get past every handler in the solver."""
 
@@ -147,6 +154,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def trial(name: str | int, patience: float = PATIENCE) -> Outcome:
     case, began = load(name), time.process_time()
+    patience *= 1 if case.n_points is None else PER_FRONT
 
     def outcome(status: str, message: str, faults: tuple[str, ...], route: str) -> Outcome:
         group = group_of(str(name), case)
@@ -178,6 +186,8 @@ def trial(name: str | int, patience: float = PATIENCE) -> Outcome:
         endless = [i for i, F in enumerate(case.judge.objectives) if F.has_no_minimiser()]
         if endless and not case.judge.conditions:  # then this warning is the right answer
             caught = [warning for warning in caught if "no optimum" not in str(warning.message)]
+        if has_twins(case):  # and so is this one
+            caught = [warning for warning in caught if "are identical" not in str(warning.message)]
         for warning in caught:  # one that is meant for the caller points at the call
             if warning.filename == cases.__file__:
                 return outcome("warned", str(warning.message), (), route)
@@ -204,7 +214,7 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=20000, help="of random problems")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=-1, help="processes")
-    parser.add_argument("--patience", type=float, default=PATIENCE, help="CPU seconds a case")
+    parser.add_argument("--patience", type=float, default=PATIENCE, help="CPU seconds a run")
     parser.add_argument("--no-real", action="store_true", help="leave out the real data")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="run and describe these cases")
     arguments = parser.parse_args()

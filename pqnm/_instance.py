@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pqnm._forms.region import Region
 from pqnm.nonsmooth import NonsmoothTerm
 from pqnm.sets import Set
 from pqnm.smooth import SmoothTerm
+from pqnm.sums import SmoothSum
 
 ODD = 2**0.5 - 1  # a share that no grid, halving or round number arrives at
 ASIDE = 1e-6  # of the way from a user's point: still in its function's domain, but another point
@@ -19,6 +21,18 @@ def title(names: Sequence[str], i: int, side: str) -> str:
     """What an error calls objective i: by its name if it was given one, or else by its place."""
     named = i < len(names) and names[i] != f"F{i + 1}"
     return f"objective {names[i]!r}" if named else f"{side}[{i}]"
+
+
+def _cancels(term: Any) -> bool:
+    return bool(term.expanded and term.quadratic and not term.affine)
+
+
+def _part(term: SmoothTerm, has_gradient: bool) -> Any:
+    """The sum of those parts of a term that have a gradient, or that lack one; or None."""
+    pairs = [pair for pair in term.as_sum().pairs if pair[1].has_gradient == has_gradient]
+    if len(pairs) == len(term.as_sum().pairs):
+        return term
+    return SmoothSum([t for _, t in pairs], [f for f, _ in pairs], 0.0, 1.0) if pairs else None
 
 
 class Instance:
@@ -42,13 +56,16 @@ class Instance:
         self.signs = np.array([term.sign for term in smooth])  # −1 where the user maximises
         self.convex = all(term.convex for term in smooth)
         self.quadratic = all(term.quadratic for term in smooth)
-        self.expanded = np.array([term.expanded for term in smooth])
+        self.expanded = np.array([any(map(_cancels, term.inner or [term])) for term in smooth])
         self.has_hessians = all(term.has_hessian for term in smooth)
         self.steady_slopes = all(t is None or t.slopes is not None for t in self.nonsmooth)
         self.value_errors = np.array([term.error if term else 0.0 for term in self.nonsmooth])
         # The objectives whose gradients come from differences, and those that the user wrote.
         self.differenced = [i for i, term in enumerate(smooth) if not term.has_gradient]
         self.handwritten = [i for i, t in enumerate(smooth) if t.has_gradient and t.functions]
+        # Differences are taken only of the parts that need them, whose rounding may be far less.
+        self.given = [_part(term, True) for term in smooth]
+        self.sampled = [_part(term, False) or term for term in smooth]
 
     def title(self, i: int, side: str = "smooth") -> str:
         return title(self.names, i, side)
@@ -69,6 +86,9 @@ class Instance:
             if term is not None:
                 slopes[:, i] = term.steepness(X, step)
         return slopes
+
+    def on_a_bound(self, X: Array) -> Array:
+        return np.asarray((self.box[:, None] == X).any(axis=0))
 
     def inwards(self, X: Array, steps: Array) -> Array:
         """The steps as floats can hold them, turned round or cut where they would cross a bound."""

@@ -13,14 +13,14 @@ FAR = 100  # lengths over which the function doubles: from so far out, a valley 
 
 
 def difference_hessian(
-    value: Callable[[Array], Array], x: Array, f: float, steps: Array, box: Array
+    value: Callable[[Array], Array], x: Array, steps: Array, box: Array
 ) -> Array:
     """The Hessian at x. A step of 0 gives zeros, and costs no call. Twice a step stays in the box.
 
     Along a narrow valley, steps on the axes show only their own error. So where x lies far out,
     as the intercept beside a year does, the valley is measured again with longer steps.
     """
-    live, H = np.flatnonzero(steps), np.zeros((len(x), len(x)))
+    live, H, f = np.flatnonzero(steps), np.zeros((len(x), len(x))), value(x[None])[0]
     moves, inverse = np.diag(steps)[live], np.diag(1 / steps[live])
     bends = _bends(value, x, f, moves)
     far = np.abs(bends.diagonal()) @ (x[live] / steps[live]) ** 2 > FAR**2 * abs(f)

@@ -38,6 +38,7 @@ class Stencil(Batch):
     curvature: Array  # the second derivative's size, or 0 if rounding hides it
     blur: Array  # the error of the first derivative
     plain: Array  # whether two samples are as good as four
+    fine: Array  # whether four are taken all the same
 
 
 class _Axes:
@@ -135,7 +136,7 @@ def fitted_gradients(
                 fits = (bend <= STALE * (before + noise)) & (
                     (growth**2 < STALE) | flat & (before == 0)
                 )
-                left = np.flatnonzero(~(fits & near.plain.ravel()[lines]))
+                left = np.flatnonzero(~(fits & (near.plain & ~near.fine).ravel()[lines]))
                 known: tuple[Array, ...] = lines, h, offsets, t, rise, first, bend, noise, growth
                 lines, h, offsets, t, rise, first, bend, noise, growth = (a[left] for a in known)
                 flat = ~rise.any(axis=1)
@@ -177,7 +178,8 @@ def fitted_gradients(
             break
 
     curvature = np.divide(bends, spacing**2, out=np.zeros_like(bends), where=bends > 0)
-    found = Stencil(*(a.reshape(X.shape) for a in (spacing, curvature, blur, plain)))
+    fine = np.zeros(X.size, dtype=bool) if near is None else near.fine
+    found = Stencil(*(a.reshape(X.shape) for a in (spacing, curvature, blur, plain, fine)))
     return slope.reshape(X.shape), found
 
 

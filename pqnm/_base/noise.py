@@ -24,14 +24,12 @@ SPREAD = 3  # standard deviations that bound the error
 _PLACES = np.array([64, 23, 41, 7, 13, 31, 49, 58]) / 64
 
 
-def noise_level(
-    value: Callable[[Array], Array], x: Array, f: float, box: Array, earlier: float
-) -> float:
+def noise_level(value: Callable[[Array], Array], x: Array, box: Array, earlier: float) -> float:
     """A bound on the error of the values near x, or 0 if they are as good as float64 allows.
 
     `earlier` is the bound from another point of the run.
     """
-    lower, upper = box
+    (lower, upper), f = box, value(x[None])[0]
     size = np.where(x != 0, np.abs(x), np.minimum(upper - lower, 1))
     way = np.ldexp(np.sign(generic_direction(len(x))), np.frexp(size)[1]) * (upper > lower)
     ahead, behind = np.where(way > 0, [upper - x, x - lower], [x - lower, upper - x])

@@ -314,7 +314,7 @@ class Newton(Dense):
         return oracle.hessians(at, unit)
 
     def update(self, B: Array, secant: Secant, oracle: Oracle, to: Points) -> Array:
-        held = (oracle.problem.box[:, None] == to.x).any(axis=0) & (secant.s[:, 0] == 0)
+        held = oracle.problem.on_a_bound(to.x) & (secant.s[:, 0] == 0)
         return oracle.hessians(to, secant.unit[:, 0], held)
 
 

@@ -9,7 +9,8 @@ from pqnm._base.arrays import Array, dots, norms
 from pqnm._base.quality import INEXACT
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._descent.omega import SMALL
-from pqnm._descent.state import CRAWL, LEAST_SCALE, STALLED, Runs, Sizes
+from pqnm._descent.oracle import Points
+from pqnm._descent.state import Runs, Sizes
 from pqnm._descent.units import ScaleHints, units_and_scales
 from pqnm._direction.model import Steps
 from pqnm._instance import Instance
@@ -28,9 +29,9 @@ def has_converged(
 
     # The model's units let x go as far as it has ever been, which a far start makes too lenient.
     # So `unit` and `scale` let it go no further than its present size, and not off a bound.
-    free = (problem.box[0] < at.x) & (at.x < problem.box[1])
+    horizon = np.where(problem.on_a_bound(at.x), 0, np.abs(at.x))
     hints = ScaleHints(hints.extent, hints.least_scale, w)
-    unit, scales = units_and_scales(at, runs.units, hints, np.abs(at.x) * free, problem.width)
+    unit, scales = units_and_scales(at, runs.units, hints, horizon, problem.width)
     unit, scale = np.minimum(unit, runs.units.unit), dots(w, scales)
 
     # Along a flat direction the step is force/ω. Lengthen it to what a harmless ω would give.
@@ -38,25 +39,19 @@ def has_converged(
     length = norms(newton.d / unit * np.fmax(1, np.minimum(damping / HARMLESS_OMEGA, 1 / EPS)))
     gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
 
-    short = length <= accuracy
     # A solver's error goes by the scale in which it worked, which is the model's.
-    error = np.maximum(newton.error - SOLVER_ERROR * dots(w, runs.units.scale), 0)
-    negligible = gain + error <= accuracy**2 * scale + dots(w, _rounding(problem, runs, sizes))
-    # Differences know their rounding, but only a failed step shows their truncation error.
-    truncated = (at.stencil is not None) & (runs.setback == STALLED)
-    spent = negligible & (truncated | ~is_resolved(runs, sizes, newton)) & (tol >= EPS)
-    spent |= is_immaterial(problem, runs, w, gain + error, tol) & (runs.checks.doubts > 0)
-    return np.asarray((newton.quality < INEXACT) & (short | spent))
+    gain += np.maximum(newton.error - SOLVER_ERROR * dots(w, runs.units.scale), 0)
+    negligible = accuracy**2 * scale + dots(w, _noise(at))
 
-
-def is_immaterial(problem: Instance, runs: Runs, w: Array, gain: Array, tol: float) -> Array:
-    """Whether a run of a nonconvex front would gain under tol² of the front's ranges.
-
-    Its Hessians are made convex, so along a curved level set the step never gets short.
-    """
-    if problem.convex or runs.scalarization is None:
-        return np.zeros(len(gain), bool)
-    return np.asarray(gain < tol**2 * dots(w, runs.scalarization.least_scale) / LEAST_SCALE)
+    # (a) The step is short.
+    short = length <= accuracy
+    # (b) The gradients cannot resolve its gain, and the values could not show it either.
+    rounding = dots(w, _rounding(problem, runs, sizes))
+    spent = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
+    # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
+    if not problem.convex or at.noise is not None or at.stencil is not None:
+        spent |= runs.struggling & (gain <= negligible)
+    return np.asarray((newton.quality < INEXACT) & (short | (spent & (tol >= EPS))))
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:
@@ -65,20 +60,22 @@ def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:
     blur = ROUNDING / 10 * sizes.force + (0 if at.stencil is None else at.stencil.blur)
     cancelled = GRADIENT_ROUNDING * norms(at.x / unit) * norms(d / unit)
     errors = dots(blur, d[:, None]) + sizes.stiffness * cancelled[:, None]
-    if at.noise is not None:  # gradients may see through a function's noise, until progress stops
-        errors += at.noise * ((runs.step < CRAWL) | (runs.checks.doubts > 0))[:, None]
     return np.asarray(-steps.theta > np.abs(steps.error + dots(sizes.weights(steps.lam), errors)))
 
 
 def _rounding(problem: Instance, runs: Runs, sizes: Sizes) -> Array:
-    """The error of each F_i: the rounding of its terms and of x, and a user's function's noise."""
+    """The error of each F_i: the rounding of its terms and of x."""
     at = runs.at
     values = np.abs(at.g) + np.abs(at.h) + dots(sizes.force, np.abs(at.x)[:, None])
     errors = GRADIENT_ROUNDING * values
     squares = dots(np.sqrt(runs.units.curvature), np.abs(at.x)[:, None]) ** 2
     errors += ROUNDING**2 * squares  # where the forces vanish, x's last digits act by curvature
-    errors += EPS * squares * (problem.expanded & problem.quadratic)  # they cancel in xᵀQx
-    if at.stencil is not None:  # differences have measured the rounding of their functions
-        errors += (at.stencil.blur * at.stencil.spacing).max(axis=2)
-        errors += ROUNDING * np.abs(at.g) * at.stencil.spacing.any(axis=2)
-    return errors if at.noise is None else errors + at.noise
+    return errors + EPS * squares * (problem.expanded & problem.quadratic)  # they cancel in xᵀQx
+
+
+def _noise(at: Points) -> Array:
+    """The error of each user's function, as its samples have shown it."""
+    noise = np.zeros_like(at.g) if at.noise is None else at.noise
+    if at.stencil is None:
+        return noise
+    return np.asarray(noise + (at.stencil.blur * at.stencil.spacing).max(axis=2))

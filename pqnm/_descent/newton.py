@@ -32,15 +32,13 @@ def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> M
     oracle, problem, goal = damping.oracle, damping.problem, runs.scalarization
     at, w = _with_fresh_errors(oracle, runs), sizes.weights(steps.lam)
     hints = ScaleHints(runs.extent, 0 * at.g if goal is None else goal.least_scale, w)
-    held = ((at.x == problem.box[0]) | (at.x == problem.box[1])) & (steps.d == 0)
+    held = problem.on_a_bound(at.x) & (steps.d == 0)
     dense = problem.n <= MEASURE_UP_TO or (problem.has_hessians and damping.curvature.dense)
     units, H = measure(oracle, at, hints, runs.units.unit, start=False, dense=dense, held=held)
     copy = replace(runs, at=at, units=units, lam=steps.lam, omega=np.minimum(runs.omega, SMALL))
-    copy.B = (
-        _along_the_valley(oracle, copy, _residual(damping, runs, sizes, steps), w)
-        if H is None
-        else H
-    )
+    copy.B = H
+    if H is None:
+        copy.B = _along_the_valley(oracle, copy, _residual(damping, runs, sizes, steps), w)
     own, rows = Model(runs, sizes, steps, hints), np.arange(len(runs))
     if damping.curvature.exact and problem.quadratic:  # the run's own step may be the one wanted
         unfit = np.abs(np.log(units.unit / runs.units.unit)).max(axis=1) > np.log(STILL_FIT)
@@ -65,7 +63,11 @@ def _with_fresh_errors(oracle: Oracle, runs: Runs) -> Points:
         at = oracle.with_noise(at, suspect)
     if at.stencil is None:
         return at
-    return oracle.differentiate(replace(at, stencil=replace(at.stencil, plain=np.inf < at.G)))
+    # The judge takes four samples for each slope. In a narrow valley, two may be too few for the
+    # run as well, so one that is not getting on goes on with four.
+    fine = at.stencil.fine | runs.struggling[:, None, None]
+    stencil = replace(at.stencil, plain=np.zeros_like(fine), fine=fine)
+    return oracle.differentiate(replace(at, stencil=stencil))
 
 
 def _freest(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
@@ -76,10 +78,8 @@ def _freest(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, A
         freer, less = newtonian.direction(some, sizes[rows])
         ends = ~held_back(less, some, sizes[rows], freer) & (freer.quality == EXACT)
         if len(found := np.flatnonzero(ends & (freer.theta < steps.theta[rows]))):
-            steps, omega = (
-                steps.put(rows[found], freer[found]),
-                put(omega, rows[found], less[found]),
-            )
+            steps = steps.put(rows[found], freer[found])
+            omega = put(omega, rows[found], less[found])
     return steps, omega
 
 

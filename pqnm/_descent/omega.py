@@ -138,18 +138,16 @@ class Automatic(Damping):
     def sizes(self, runs: Runs) -> Sizes:
         stiff, length, unit = self.stiffness(runs), runs.radius, runs.units.unit
         force, noise = self._force_and_noise(runs, stiff)
-        size = np.maximum(stiff, norms(force * unit[:, None]) / length[:, None])
+        # Where there is no curvature, take one that would end the step as far off as x can go.
+        reach = np.minimum(length, norms(self.problem.width / unit).clip(1))
+        size = np.maximum(stiff, norms(force * unit[:, None]) / reach[:, None])
         usable = size > np.finfo(float).tiny / ROUNDING
         if runs.scalarization is None:
-            mix, omega_unit = (
-                np.eye(self.problem.m) / np.where(usable, size, 1)[:, None],
-                np.ones(len(unit)),
-            )
+            mix = np.eye(self.problem.m) / np.where(usable, size, 1)[:, None]
+            omega_unit = np.ones(len(unit))
         else:
-            mix, omega_unit = (
-                runs.scalarization.mix,
-                apply(runs.scalarization.mix, size * usable).max(axis=1),
-            )
+            mix = runs.scalarization.mix
+            omega_unit = apply(mix, size * usable).max(axis=1)
             omega_unit = np.where(omega_unit > 0, omega_unit, 1)
         return Sizes(mix, runs.offset, omega_unit, np.minimum(length, 1), force, stiff, noise)
 

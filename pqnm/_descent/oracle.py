@@ -30,9 +30,7 @@ class Points(Batch):
     h: Array  # (k, m)
     G: Array  # (k, m, n): the gradients of g
     stencil: Stencil | None  # (k, m, n), if some gradients come from differences
-    noise: Array | None = (
-        None  # (k, m): the error of g beyond float64's rounding, where there is any
-    )
+    noise: Array | None = None  # (k, m): the error of a user's function, beyond rounding
 
     def finite(self) -> Array:
         """Which points have finite values and gradients."""
@@ -76,7 +74,7 @@ class Oracle:
         for i in self.functions:
             for k in np.flatnonzero(wanted[:, i] & np.isfinite(at.g[:, i])):
                 value = partial(self._sample_one, i, at.run[k])
-                noise[k, i] = noise_level(value, at.x[k], at.g[k, i], self.problem.box, noise[k, i])
+                noise[k, i] = noise_level(value, at.x[k], self.problem.box, noise[k, i])
         return replace(at, noise=noise if self.functions else None)
 
     def differentiate(self, at: Points) -> Points:
@@ -86,14 +84,17 @@ class Oracle:
             return Points(at.run, at.x, at.g, at.h, G, None, at.noise)
         noise = np.zeros_like(at.g) if at.noise is None else at.noise
         spacing, curvature, blur = np.zeros((3, *G.shape))
-        stencil = Stencil(spacing, curvature, blur, np.ones(G.shape, dtype=bool))
+        stencil = Stencil(spacing, curvature, blur, *np.zeros((2, *G.shape), dtype=bool))
+        flat = np.zeros(G.shape, dtype=bool)
         for i in own:
             near = at.stencil and Stencil(*(part[:, i] for part in at.stencil.parts()))
             value = partial(self._sample, i, at.run)
-            G[:, i], found = fitted_gradients(value, at.x, at.g[:, i], noise[:, i], box, near)
+            f = self.problem.sampled[i].value(at.x)
+            slopes, found = fitted_gradients(value, at.x, f, noise[:, i], box, near)
+            G[:, i] += slopes
+            flat[:, i] = (slopes == 0) & (found.curvature == 0)
             for whole, part in zip(stencil.parts(), found.parts(), strict=True):
                 whole[:, i] = part
-        flat: Array = (G == 0) & (curvature == 0)
         spacing[:, own] = shared(spacing[:, own], flat[:, own])
         return Points(at.run, at.x, at.g, at.h, G, stencil, at.noise)
 
@@ -107,7 +108,7 @@ class Oracle:
     def _sample(self, i: int, run: Array, X: Array, point: Array) -> Array:
         X = self.problem.region.clip(X)
         self._count(self.nfev, "value", run[point], X)
-        return self.problem.smooth[i].value(X)
+        return np.asarray(self.problem.sampled[i].value(X))
 
     def _sample_one(self, i: int, run: int, X: Array) -> Array:
         return self._sample(i, np.array([run]), X, np.zeros(len(X), dtype=int))
@@ -122,9 +123,8 @@ class Oracle:
         steps = np.maximum(PROBE * unit, np.sqrt(EPS * size * np.maximum(unit, ROUNDING * size)))
         if at.noise is None or not at.noise.any():
             return steps
-        coarse = np.maximum(
-            NOISY_PROBE * unit, np.sqrt(SINGLE * size * np.maximum(unit, SINGLE * size))
-        )
+        coarse = np.sqrt(SINGLE * size * np.maximum(unit, SINGLE * size))
+        coarse = np.maximum(NOISY_PROBE * unit, coarse)
         return np.where(at.noise.any(axis=1, keepdims=True), coarse, steps)
 
     def diagonals(self, at: Points, unit: Array) -> tuple[Array, bool]:
@@ -133,18 +133,17 @@ class Oracle:
         if at.stencil is not None:
             found += at.stencil.curvature
         unknown = [i for i, known in enumerate(problem.diagonals) if known is None]
-        probed = [i for i in unknown if i not in problem.differenced]
+        probed = [i for i in unknown if problem.given[i]]
         sampled = bool(probed) and problem.n > SAMPLES
         if sampled:
             steps = np.maximum(10 * PROBE * unit, ROUNDING * np.abs(at.x))
             if at.noise is not None:
-                steps = np.where(
-                    at.noise.any(axis=1, keepdims=True), self.probe_steps(at, unit), steps
-                )
+                noisy = at.noise.any(axis=1, keepdims=True)
+                steps = np.where(noisy, self.probe_steps(at, unit), steps)
             y = self._rows(at, steps[:, None] * _signs(problem.n))
-            found[:, probed] = np.sqrt((y * y).mean(axis=2))[:, probed] / steps[:, None]
+            found[:, probed] += np.sqrt((y * y).mean(axis=2))[:, probed] / steps[:, None]
         elif probed:
-            found[:, probed] = np.abs(self._axis_rows(at, unit).diagonal(0, 2, 3))[:, probed]
+            found[:, probed] += np.abs(self._axis_rows(at, unit).diagonal(0, 2, 3))[:, probed]
         for i, known in enumerate(problem.diagonals):
             if known is not None:
                 found[:, i] = known
@@ -158,16 +157,16 @@ class Oracle:
         problem = self.problem
         if problem.quadratic:
             return problem.constant_hessians
-        if any(term.has_gradient and not term.has_hessian for term in problem.smooth):
+        H = np.zeros((len(at), problem.m, problem.n, problem.n))
+        if any(given and not given.has_hessian for given in problem.given):
             H = self._axis_rows(at, unit)
             H = (H + H.swapaxes(2, 3)) / 2
-        else:
-            H = np.empty((len(at), problem.m, problem.n, problem.n))
-        for i, term in enumerate(problem.smooth):
+        for i, (term, given) in enumerate(zip(problem.smooth, problem.given, strict=True)):
             if term.has_hessian:
                 H[:, i] = term.hessians(at.x)
             elif not term.has_gradient:
-                H[:, i] = [self._second_differences(at, k, i, held) for k in range(len(at))]
+                H[:, i] = given.hessians(at.x) if given and given.has_hessian else H[:, i]
+                H[:, i] += [self._second_differences(at, k, i, held) for k in range(len(at))]
             if term.functions or not term.convex:
                 H[:, i] = _convexified(H[:, i], unit)
         return H
@@ -179,7 +178,7 @@ class Oracle:
         steps = stencil.spacing[k, i] * np.where(stencil.plain[k, i] & (not noisy), WIDER, 1)
         steps = self.problem.inwards(x, 2 * steps) / 2 * (True if held is None else ~held[k])
         value = partial(self._sample_one, i, at.run[k])
-        H = difference_hessian(value, x, at.g[k, i], steps, self.problem.box)
+        H = difference_hessian(value, x, steps, self.problem.box)
         return H + np.diag(stencil.curvature[k, i] * (steps == 0))
 
     def _axis_rows(self, at: Points, unit: Array) -> Array:
@@ -200,11 +199,11 @@ class Oracle:
         return y.reshape(k, count, -1, n).swapaxes(1, 2)
 
     def _given_gradients(self, run: Array, X: Array) -> Array:
-        """The gradients that need no differences. The others are left at zero."""
+        """The gradients that need no differences. The others count as zero."""
         self._count(self.njev, "gradient", run, X)
         G = np.zeros((len(X), self.problem.m, self.problem.n))
-        for i, term in enumerate(self.problem.smooth):
-            if term.has_gradient:
+        for i, term in enumerate(self.problem.given):
+            if term is not None:
                 G[:, i] = term.gradient(X)
         if self.problem.handwritten and self.problem.region.has_bounds and not np.isfinite(G).all():
             for k, i in np.argwhere(~np.isfinite(G).all(axis=2)):
@@ -218,7 +217,7 @@ class Oracle:
         if not inward.any() or dots(inward, np.where(np.isinf(gradient), gradient, 0)) < 0:
             return gradient
         reach = np.where(np.isfinite(upper - lower), upper - lower, 1) + np.abs(x)
-        return self.problem.smooth[i].gradient((x + NUDGE * inward * reach)[None])[0]
+        return np.asarray(self.problem.given[i].gradient((x + NUDGE * inward * reach)[None])[0])
 
 
 @cache

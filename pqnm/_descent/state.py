@@ -28,7 +28,6 @@ STATUS = {
 }
 STATUSES = tuple(dict.fromkeys(STATUS.values()))
 
-LEAST_SCALE = 1e-4  # of an objective's range on a front: the least scale that a run gives it
 CRAWL = 1e-3  # a λ of ten halvings, which a model that fits the function seldom needs
 
 
@@ -91,6 +90,11 @@ class Runs(Batch):
         """A typical ‖x / unit‖."""
         radius = norms(self.extent / self.units.unit)
         return np.where(radius > 0, radius, 1.0)
+
+    @property
+    def struggling(self) -> Array:
+        """Whether the last step failed or crawled, or the judge last saw no progress."""
+        return np.asarray((self.step < CRAWL) | (self.checks.doubts > 0))
 
 
 @dataclass

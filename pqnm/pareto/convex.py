@@ -1,15 +1,16 @@
 """Three to five convex objectives: first the points that the error needs, then the rest."""
 
 import numpy as np
+import scipy
 from scipy import sparse
 
-from pqnm._base.arrays import Array
-from pqnm.pareto.sandwich import RESOLUTION, SAME, Facets, Sandwich, facets
+from pqnm._base.arrays import Array, norms
+from pqnm.pareto.sandwich import RESOLUTION, Facets, Sandwich, facets
 from pqnm.pareto.search import Search, shares
-from pqnm.pareto.spread import farthest
+from pqnm.pareto.spread import SAME, farthest
 
 ENOUGH = 0.01  # an error at which the second half of the points may go to the empty facets
-CLOSE = 0.4  # of the spacing that the points would have along one range
+CROWDED = 0.4  # of the spacing that the points would have along one range
 SITES = 8  # candidates for each point that is wanted
 ROUNDS = 12  # of filling, at most
 
@@ -22,10 +23,13 @@ class ConvexSurface:
         """Find the points. Returns their rows."""
         search, sandwich = self.search, Sandwich(self.search)
         sandwich.narrow(self.n_points // 2)
-        exact = search.engine.exact  # then the facets of the last vertices are tried too
-        rows = sandwich.narrow(self.n_points + exact, 0.0 if exact else ENOUGH)
-        rows = rows if exact else self._apart()
-        flat = exact and sandwich.closed  # then every mixture on a face is optimal
+        if search.engine.exact:
+            # Only a round that finds no further vertex shows that all are known, so allow it one.
+            sandwich.narrow(self.n_points + 1)
+        else:
+            sandwich.narrow(self.n_points, ENOUGH)
+        flat = search.engine.exact and sandwich.closed  # then every mixture on a face is optimal
+        rows = self._distinct()
         inner, tried = None, np.zeros((0, search.problem.m))
         for _ in range(ROUNDS):
             if not 1 < len(rows) < self.n_points:
@@ -33,10 +37,7 @@ class ConvexSurface:
             inner = inner if flat and inner else facets(search, rows)
             parents, share, normals = self._sites(inner)
             sites = np.einsum("kp,kpi->ki", share, search.F[parents])
-            f, known = (
-                (F - search.ideal) / search.span
-                for F in (sites, np.vstack([search.F[rows], tried]))
-            )
+            f, known = search.scale(sites), search.scale(np.vstack([search.F[rows], tried]))
             wanted = self.n_points - len(rows)
             if not len(new := farthest(f, known, wanted if flat else min(wanted, len(rows)), SAME)):
                 break
@@ -45,7 +46,7 @@ class ConvexSurface:
             else:
                 X, _, like = search.blend(parents[new], share[new])
                 search.aim(X, f[new], normals[new], like)
-            rows, tried = search.best() if exact else self._apart(), np.vstack([tried, sites[new]])
+            rows, tried = self._distinct(), np.vstack([tried, sites[new]])
         return self.choose()
 
     def choose(self) -> Array:
@@ -59,15 +60,17 @@ class ConvexSurface:
         first = np.array([*dict.fromkeys([*first, *f.argmin(axis=0)])])[: self.n_points]
         return rows[np.append(first, farthest(f, f[first], self.n_points - len(first), 0.0))]
 
-    def _apart(self) -> Array:
+    def _distinct(self) -> Array:
         """The known points, less any that nearly repeats an earlier one. Its plane still counts."""
-        from scipy.spatial import KDTree
-
-        search, rows = self.search, np.sort(self.search.best())
-        needed = np.isin(rows, [*search.kept, *search.ends])
-        for first, later in sorted(KDTree(search.scaled(rows)).query_pairs(CLOSE / self.n_points)):
-            search.usable[rows[later]] &= needed[later] or not search.usable[rows[first]]
-        return search.best()
+        search, rows = self.search, self.search.best()
+        if search.engine.exact:  # a vertex is never spare
+            return rows
+        order = np.sort(rows)
+        needed = np.isin(order, [*search.kept, *search.ends])
+        tree = scipy.spatial.KDTree(search.scaled(order))
+        for first, later in sorted(tree.query_pairs(CROWDED / self.n_points)):
+            search.usable[order[later]] &= needed[later] or not search.usable[order[first]]
+        return rows[search.usable[rows]]
 
     def _sites(self, inner: Facets) -> tuple[Array, Array, Array]:
         """Random mixtures on the faces that no other mixture dominates: rows, shares and normals.
@@ -77,10 +80,8 @@ class ConvexSurface:
         search, rng, m = self.search, self.search.rng, self.search.problem.m
         real = inner.corners >= 0
         corners = np.where(real, inner.corners, inner.corners.max(axis=1, keepdims=True))
-        size = np.linalg.norm(np.ptp(search.scaled(corners), axis=1), axis=1) ** (
-            real.sum(axis=1) - 1
-        )
-        size = size * (real.sum(axis=1) > 1)
+        width, dimension = norms(np.ptp(search.scaled(corners), axis=1)), real.sum(axis=1) - 1
+        size = width**dimension * (dimension > 0)
         count = SITES * max(self.n_points, 100)
         parents = corners[rng.choice(len(size), count, p=size / size.sum())]
         share = rng.exponential(size=(count, m))

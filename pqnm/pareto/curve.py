@@ -20,7 +20,7 @@ GROWTH = 3  # from one level to the next: close neighbours give good starts
 REPAIRS, ROUNDS = 4, 40  # at most: at the last level, and in all
 EDGE = 0.25  # spacings: how closely the edge of a hole is pinned down
 UNSEEN = 8  # spacings: the longest stretch of a hole that is left unsearched
-CLOSE = 2  # spacings: this near to the edge of a hole, only its piece's continuation is sought
+BRINK = 2  # spacings: this near to the edge of a hole, only its piece's continuation is sought
 MOST = 0.7  # of the marks: with so many known, the rest are repairs, whose aim is good
 SLICES = 8  # of each link of the chain, in which its length is measured
 SHORTEST = 0.1  # a front has at least this length, for the purpose of its spacing
@@ -87,7 +87,7 @@ class Curve:
             return False
         f, w = search.scaled(self.chain), search.scaled_weights(self.chain)
         self.place, self.turning = _place(f), w < TURNING
-        self.holes = np.sort(_place((self.misses - search.ideal) / search.span))
+        self.holes = np.sort(_place(search.scale(self.misses)))
         self.broken = np.diff(np.searchsorted(self.holes, self.place)) > 0
         chords = np.where(self.broken, 0, norms(np.diff(f, axis=0)))
         self.spacing = max(chords.sum(), SHORTEST) / max(self.n_points - 1, SKETCH)
@@ -163,9 +163,8 @@ class Curve:
         wanted = []
         for k in np.flatnonzero(self.broken):
             left, right = self.place[k : k + 2]
-            probed = np.array(
-                [left, *self.holes[(left <= self.holes) & (self.holes < right)], right]
-            )
+            between = self.holes[(left <= self.holes) & (self.holes < right)]
+            probed = np.array([left, *between, right])
             allowed = np.full(len(probed) - 1, float(UNSEEN))
             # A piece that ends in a local minimum is known to end there.
             allowed[[0, -1]] = np.where([self.turning[k, 0], self.turning[k + 1, 1]], UNSEEN, EDGE)
@@ -183,16 +182,13 @@ class Curve:
         share = np.column_stack([1 - t, t])
         targets = np.einsum("kp,kpi->ki", share, search.F[parents])
         if len(self.vertices):  # the front is the line through them
-            search.mix(
-                parents,
-                share,
-                abs(search.scaled(parents[:, 0]) - search.scaled(parents[:, 1]))[:, ::-1],
-            )
+            sides = np.ptp(search.scaled(parents), axis=1)
+            search.mix(parents, share, sides[:, ::-1])
             return
         X, weights, nearer = search.blend(parents, share)
         if search.problem.convex:  # there are no holes, and the cubic shows how far the front sags
             sag = t * (1 - t) * ((1 - t) * self.sags[0][link, 0] + t * self.sags[1][link, 0]) / 2
-            sites = (targets - search.ideal) / search.span + np.minimum(sag, 0)[:, None]
+            sites = search.scale(targets) + np.minimum(sag, 0)[:, None]
             f, least = search.scaled(parents), (np.minimum(t, 1 - t)[:, None] / 2) ** 2
             sites = np.maximum(sites, f.min(axis=1) + least * np.ptp(f, axis=1))  # between the two
             search.aim(self._curved(X, link, t), sites, weights, nearer)
@@ -202,20 +198,19 @@ class Curve:
         sides = self.place[link[:, None] + [0, 1]]
         place = (share * sides).sum(axis=1, keepdims=True)
         free = np.searchsorted(self.holes, sides) == np.searchsorted(self.holes, place)
-        edge = self.broken[link] & (free & (np.abs(sides - place) < CLOSE * self.spacing)).any(1)
+        edge = self.broken[link] & (free & (np.abs(sides - place) < BRINK * self.spacing)).any(1)
         tries, first = [(self._curved(X, link, t), nearer, ~edge)], (t > 0.5).astype(int)
         for side in (np.arange(len(t)), first), (np.arange(len(t)), 1 - first):
             tries.append((search.x(parents[side]), parents[side], free[side]))
-        missed = np.ones(len(where), dtype=bool)
+        missed, runs = np.ones(len(where), dtype=bool), list[tuple[int, int]]()
         for starts, like, wanted in tries:
             if len(k := np.flatnonzero(missed & wanted)):
-                search.aim(
-                    starts[k], (targets[k] - search.ideal) / search.span, weights[k], like[k]
-                )
-                found = _place(search.scaled(search.best()))
-                place = _place((targets - search.ideal) / search.span)
+                rows = search.aim(starts[k], search.scale(targets[k]), weights[k], like[k])
+                runs += zip(k, rows, strict=True)
+                found, place = _place(search.scaled(search.best())), _place(search.scale(targets))
                 nearest = np.interp(place, found, np.arange(len(found))).round().astype(int)
                 missed &= np.abs(found[nearest] - place) > reach
+        search.needed.update(row for k, row in runs if missed[k])  # a failure shows no true hole
         self.misses = np.vstack([self.misses, targets[missed]])
 
     def _curved(self, X: Array, link: Array, t: Array) -> Array:
@@ -231,9 +226,8 @@ class Curve:
         left, right, width = bends[before], bends[after], np.diff(place)[link]
         share = (place[link] + t * width - place[before]) / (place[after + 2] - place[before])
         bend = left + share[:, None] * (right - left)
-        smooth = (np.abs(left - right) < (LIKE_BENDS - 1) * np.fmin(abs(left), abs(right))) & (
-            (left * right > 0) & (slopes[link] != 0)
-        )
+        smooth = np.abs(left - right) < (LIKE_BENDS - 1) * np.fmin(abs(left), abs(right))
+        smooth &= (left * right > 0) & (slopes[link] != 0)
         return problem.region.clip(X - (t * (1 - t) * width**2)[:, None] * bend * smooth)
 
 
@@ -267,11 +261,8 @@ def _reusable(known: Array, slack: float) -> Array:
     lasts, tops, previous = [0], [0.0], {}
     for j in inner[np.argsort(u[inner])].tolist():
         length = bisect.bisect_left(tops, v[j])
-        previous[j], lasts[length : length + 1], tops[length : length + 1] = (
-            lasts[length - 1],
-            [j],
-            [v[j]],
-        )
+        previous[j] = lasts[length - 1]
+        lasts[length : length + 1], tops[length : length + 1] = [j], [v[j]]
     kept = [len(known) - 1, lasts[-1]]
     while kept[-1]:
         kept.append(previous[kept[-1]])

@@ -13,13 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pqnm._base import evaluations
-from pqnm._base.arrays import Array, apply, dots, generic_direction, norms
-from pqnm._base.tolerances import EPS, ROUNDING
-from pqnm._descent.oracle import Oracle
-from pqnm._descent.state import LEAST_SCALE, Scalarization
-from pqnm._descent.step import beneath_rounding
-from pqnm._descent.units import ScaleHints, measure
+from pqnm._base.arrays import Array, apply, generic_direction, norms
+from pqnm._base.tolerances import EPS
+from pqnm._descent.state import Scalarization
 from pqnm._forms.scaled import Question
+from pqnm.pareto.gaps import Gaps, descent_gaps
 from pqnm.pareto.path import Path
 from pqnm.pareto.starts import Starts
 from pqnm.result import Result
@@ -27,12 +25,17 @@ from pqnm.result import Result
 if TYPE_CHECKING:
     from pqnm.pareto.search import Search
 
+LEAST_SCALE = 1e-4  # of an objective's range: the least scale that a run gives it
 IGNORED = 100  # ranges: a level this high keeps an objective out of the max
 RAISES, RAISE = 8, 100  # how often ρ may be raised, and by which factor
 AT_RISK = 0.1  # of the time that is left: what one batch may take, since the deadline voids it
 GOLDEN = 0.618034  # its multiples, modulo 1, spread evenly however few are taken
 FLOWN = 1e6  # times the start's size: a failed run that went this far has no minimiser in sight
 ONWARDS = np.array([[1], [1e3], [1e6]])  # multiples of a run's way, at which it is extended
+
+
+def total_counts(runs: list[Result]) -> dict[str, Any]:
+    return {name: sum(run[name] for run in runs) for name in ("nit", "nfev", "njev")}
 
 
 class DescentEngine:
@@ -59,10 +62,8 @@ class DescentEngine:
                 size = int(np.clip(AT_RISK * (cache.deadline - began) / self._pace, 1, size))
             some, left = np.sort(left[:size]), left[size:]
             earlier = None if like is None else [search.results[k] for k in like[some]]
-            asked = [questions[k] for k in some]
-            runs = self._within_limits(
-                asked, X[some], earlier, None if guess is None else guess[some]
-            )
+            asked, lam = [questions[k] for k in some], None if guess is None else guess[some]
+            runs = self._within_limits(asked, X[some], earlier, lam)
             self._pace = (time.monotonic() - began) / size
             error = self.runner.options.tol * search.span + search.noise
             yield some, runs, np.array([run.weights @ error for run in runs])
@@ -79,17 +80,13 @@ class DescentEngine:
             over = self.search.values(X) - limits - self.search.allowed / 2
             excess = (over / self.search.span).max(axis=1)
             going = [run.status != "max_time" for run in runs] & (excess > 0)
-            if not len(
-                rows := np.flatnonzero(going & ((excess < last / 2) | (raised <= RAISES / 2)))
-            ):
+            going &= (excess < last / 2) | (raised <= RAISES / 2)
+            if not len(rows := np.flatnonzero(going)):
                 break
             asked, before, last = [questions[k] for k in rows], [runs[k] for k in rows], excess
-            X[rows] = [self.first[0] if run.status == "diverged" else run.x for run in before]
-            for k, run in zip(
-                rows, self._run(asked, X[rows], before, None, RAISE**raised), strict=True
-            ):
-                counts = {name: run[name] + runs[k][name] for name in ("nit", "nfev", "njev")}
-                vars(run).update(counts)
+            X = np.array([self.first[0] if run.status == "diverged" else run.x for run in before])
+            for k, run in zip(rows, self._run(asked, X, before, None, RAISE**raised), strict=True):
+                vars(run).update(total_counts([runs[k], run]))
                 runs[k] = run
         return runs
 
@@ -117,16 +114,12 @@ class DescentEngine:
             rho = penalty * 2 * apply(mix, span).max(axis=1, keepdims=True) / room
             extra = np.pad(rho[:, :, None] * np.eye(m)[limited], ((0, 0), (1, 0), (0, 0)))
             mix = (extra[:, :, None] + mix[:, None]).reshape(k, -1, m)
-            level = (np.pad(rho * limits, ((0, 0), (1, 0)))[:, :, None] + level[:, None]).reshape(
-                k, -1
-            )
-            lam, least = (
-                np.tile(lam, len(limited) + 1) / (len(limited) + 1),
-                np.minimum(least, search.allowed),
-            )
-        goal = Scalarization(
-            mix, level, lam, np.tile(least, (k, 1)), np.tile(self.starts.unit, (k, 1))
-        )
+            penalised = np.pad(rho * limits, ((0, 0), (1, 0)))
+            level = (penalised[:, :, None] + level[:, None]).reshape(k, -1)
+            lam = np.tile(lam, len(limited) + 1) / (len(limited) + 1)
+            least = np.minimum(least, search.allowed)
+        least, unit = np.tile(least, (k, 1)), np.tile(self.starts.unit, (k, 1))
+        goal = Scalarization(mix, level, lam, least, unit)
         X, goal = self.path.starts(self.runner.options, X, goal)
         return self.runner.run(X, "a start of pareto_front", goal, like)
 
@@ -178,39 +171,6 @@ class DescentEngine:
         change += (np.abs(at.G) + problem.steepness(at.x, unit[None]))[0] @ unit
         return np.where(change > 0, change, 1.0)
 
-    @np.errstate(all="ignore")  # a probe outside the domain counts as no curvature
-    def compare(self, ends: Array) -> tuple[Array, ...]:
-        """The fields of `ends.Gaps`, in a way that no change of units alters."""
-        search = self.search
-        problem, X, tol = search.problem, search.x(ends), self.runner.options.tol
-        start, unit = self.starts.first[0], self.starts.unit
-        at, size, own = self.starts.points(X), np.abs(X).max(axis=0), np.arange(len(X))
-        extent = np.tile(np.maximum(size, np.abs(start)), (len(X), 1))
-        hints, guess = ScaleHints(extent, 0 * at.g, np.eye(len(X))), np.tile(unit, (len(X), 1))
-        units = measure(Oracle(problem, len(X)), at, hints, guess, start=False, dense=False)[0]
-        force, curvature = (np.abs(at.G) + units.steepness)[own, own], units.curvature[own, own]
-        # The slope at a bound may be infinite, but it says nothing of the values' errors.
-        held = (problem.box[:, None] == X).any(axis=0)
-        held &= np.isin(own, problem.handwritten + problem.differenced)[:, None]
-        force, curvature = force * ~held, curvature * ~held
-        typical = (force + curvature * extent) @ extent[0]
-        cancelled = (np.sqrt(curvature) @ size) ** 2
-
-        way = X[:, None] - X
-        slack = ROUNDING * force @ size + (10 * ROUNDING) ** 2 * typical
-        slack += 10 * (max(tol, search.augmentation) ** 2) * units.scale.diagonal()
-        if at.stencil is not None:
-            blur = at.stencil.blur[own, own] * ~held
-            slack += 10 * np.nan_to_num(np.fmin(blur**2 / curvature, blur * size)).sum(axis=1)
-        noise = 20 * EPS * (np.abs(at.g) + np.abs(at.h)).diagonal()
-        noise += 2 * EPS * cancelled * problem.expanded
-        measured = at.g - at.g.diagonal()
-        trapezoid = dots(at.G + at.G[own, own], way) / 2
-        rise = beneath_rounding(measured, trapezoid, noise)
-        drift = ROUNDING * np.sqrt(cancelled) * dots(np.sqrt(curvature), np.abs(way))
-        drift += ROUNDING * np.abs(at.h.diagonal()) + (
-            0 if at.stencil is None else dots(blur, np.abs(way))
-        )
-        gap = rise + at.h - at.h.diagonal()
-        error = slack + np.where(rise == trapezoid, np.minimum(drift, noise + drift * EPS), noise)
-        return gap, error, noise, np.where(typical > 0, typical, 1.0)
+    def gaps(self, ends: Array) -> Gaps:
+        accuracy = max(self.runner.options.tol, self.search.augmentation)
+        return descent_gaps(self.starts, self.search.x(ends), accuracy)

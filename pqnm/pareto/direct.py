@@ -6,6 +6,7 @@ scaled at itself. The search hands any that still fails to the descent.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,14 @@ from pqnm._forms.scaled import Answer, Question, Scaled
 from pqnm._forms.scaling import TOUCH, own_units
 from pqnm._forms.shapes import sum_form
 from pqnm._instance import Instance
+from pqnm.pareto.gaps import Gaps
 from pqnm.result import Result
 
 if TYPE_CHECKING:
     from pqnm.pareto.search import Search
 
 WANTED, NEEDED = 1e-7, 1e-6  # of the ranges: the error that ends the passes, and that is accepted
-VISIBLE = 1e-5  # of the ranges: a point may be placed this far from where it was aimed
+OFF_TARGET = 1e-5  # of the ranges: a point may be placed this far from where it was aimed
 LEAST_SHARE = 1e-7  # of the ranges: a value is resolved to NEEDED of itself, down to this size
 PASSES, ZOOM = 7, 1e3  # each pass may look this much closer, or further out
 ON_A_KINK = (1e-5, 1e-7, 1e-9)  # reaches: so near, a variable is put on it, unless that does harm
@@ -116,16 +118,14 @@ class DirectEngine:
     def typical_changes(self) -> Array:
         return np.where(self.scaled.changes > 0, self.scaled.changes, 1.0)
 
-    def compare(self, ends: Array) -> tuple[Array, ...]:
-        """The fields of `ends.Gaps`."""
-        F, weights = (
-            np.nan_to_num(self.search.F[ends], posinf=0),
-            self.search.weights(ends).diagonal(),
-        )
+    def gaps(self, ends: Array) -> Gaps:
+        F = np.nan_to_num(self.search.F[ends], posinf=0)
+        weights = self.search.weights(ends).diagonal()
         span = self.search.span if self.search.ranged else np.inf
         noise = ROUNDING * (abs(F).max(axis=0) + np.minimum(self.scaled.changes, span))
         error = np.nan_to_num(self.search.errors[ends] / np.maximum(weights, EPS), posinf=0)
-        return F - F.diagonal(), 0 * F + 10 * error + noise, noise / 100, self.typical_changes()
+        gap = F - F.diagonal()
+        return Gaps(gap, 0 * gap + 10 * error + noise, noise / 100, self.typical_changes())
 
     def falls_on(self, run: Result, weights: Array) -> Array | None:
         return np.array([0, -np.inf]) if run.status == "diverged" else None
@@ -139,20 +139,15 @@ class DirectEngine:
         with evaluations.current().on_the_clock():
             try:
                 for question, answer in zip(questions, self._first_passes(questions), strict=True):
-                    found.append(
-                        self._refined(question, self._checked(question, answer, span), span)
-                    )
+                    checked = self._checked(question, answer, span)
+                    found.append(self._refined(question, checked, span))
                     search.runner.bar.advance(0)
                 for _round in range(0 if search.ranged else PASSES // 2):
                     # Until the ranges are known, each round of passes shows them better.
-                    F = [each.F for each in found if each.error < np.inf] or [span]
-                    seen, before = np.ptp(F, axis=0), found
-                    found = [
-                        self._refined(*pair, seen) for pair in zip(questions, found, strict=True)
-                    ]
-                    if all(
-                        new.error > old.error / 2 for new, old in zip(found, before, strict=True)
-                    ):
+                    seen = np.ptp([each.F for each in found if each.error < np.inf] or [span], 0)
+                    before = np.array([each.error for each in found])
+                    found = list(map(partial(self._refined, span=seen), questions, found))
+                    if np.all([each.error for each in found] > before / 2):
                         break
             except (evaluations.OutOfTime, KeyboardInterrupt):
                 if found:
@@ -175,10 +170,8 @@ class DirectEngine:
         for _ in range(PASSES):
             answer, reach = last.answer, last.answer.reach
             if answer.status == SOLVED:
-                wanted = np.minimum(
-                    WANTED * span, NEEDED * np.maximum(abs(last.F), LEAST_SHARE * span)
-                )
-                wanted = np.minimum(wanted, self._allowed(span) / 10)
+                wanted = NEEDED * np.maximum(abs(last.F), LEAST_SHARE * span)
+                wanted = np.min([wanted, WANTED * span, self._allowed(span) / 10], axis=0)
                 if last.error <= answer.weights @ wanted + 4 * answer.rounding:
                     return last
                 reach = np.maximum(reach, answer.step) / ZOOM
@@ -191,9 +184,8 @@ class DirectEngine:
             horizon = self.scaled.reach
             if not self.search.ranged:  # the first units were taken far from here
                 horizon = np.minimum(horizon, self._units(answer.z, answer.reach))
-            last = self._checked(
-                question, Scaled(self.stated, answer.z, reach, horizon).solve(question), span
-            )
+            closer = Scaled(self.stated, answer.z, reach, horizon)
+            last = self._checked(question, closer.solve(question), span)
             stuck = best.error / 2 < last.error < np.inf
             better = last.error < best.error or best.answer.status != SOLVED
             best = last if better else best
@@ -223,7 +215,7 @@ class DirectEngine:
 
     def _allowed(self, span: Array) -> Array:
         """By how much F may pass a limit: the user's own, or one that only places a point."""
-        return np.where(self.search.limits < np.inf, self.search.allowed, VISIBLE * span)
+        return np.where(self.search.limits < np.inf, self.search.allowed, OFF_TARGET * span)
 
     def _still_feasible(self, answer: Answer, z: Array) -> bool:
         """Linear conditions on x must hold. The solver kept the others, which must hardly move."""

@@ -1,12 +1,11 @@
 """The ends of a front: for each objective, a Pareto optimal point that minimises it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pqnm._base.arrays import Array, norms
 from pqnm._base.tolerances import ROUNDING
 from pqnm.pareto.direct import NO_POINT
+from pqnm.pareto.gaps import Gaps
 from pqnm.pareto.search import Search
 
 ROUNDS = 4  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
@@ -19,23 +18,6 @@ UNMOVED = 1e-6  # of the ranges: what was measured at the ends still holds after
 LONG_TAIL = 0.1  # of the ranges: an end that a mere trace of weight moves so far may not exist
 LEVEL = 1e-3  # of its fall so far: an objective that falls by less from there on is bounded
 _FALLING, _RISING = ("below", "minimiser", "falling"), ("above", "maximiser", "rising")
-
-
-class Gaps(NamedTuple):
-    """How some points compare with the ends."""
-
-    gap: Array  # [k, i]: by how much F_i at point k exceeds F_i at end i
-    error: Array  # [k, i]: a smaller gap cannot be told from zero
-    noise: Array  # the rounding error of each F_i
-    typical: Array  # a typical change of each F_i
-
-    @classmethod
-    def of(cls, search: Search, ends: Array) -> "Gaps":
-        gap, *rest = search.engine.compare(ends)
-        return cls(gap - np.minimum(gap.min(axis=0), 0), *rest)
-
-    def ranges(self, otherwise: Array) -> Array:
-        return np.where((self.gap > self.error).any(axis=0), self.gap.max(axis=0), otherwise)
 
 
 class Unbounded(ValueError):
@@ -59,7 +41,6 @@ def find_ends(search: Search) -> None:
     rows = minimize_each(search, np.tile(X, (m, 1)), np.repeat(np.arange(m), len(X)))
     if all(search.results[k].message == NO_POINT for k in rows) and np.isinf(search.limits).all():
         raise ValueError("The problem is infeasible: no feasible point is in every domain.")
-    search.optional.update(rows)
     tries = enumerate(rows.reshape(m, -1))
     settle_ends(search, np.array([_lowest(search, own, search.F[own, i]) for i, own in tries]))
 
@@ -79,54 +60,64 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
 
     If one point is shown to minimise every objective, it is all the ends.
     """
-    m, first = search.problem.m, not search.ranged
-    search.optional.update(search.ends)
-    search.optional.difference_update(lowest)
+    # Runs that led to the ends may be only weakly optimal, so rows from here leave the front.
+    first = len(search.results) if search.ranged else 0
+    search.needed -= set(search.ends)
     search.engine.centre_on_the_front()
-    found, made = measure_ranges(search, lowest), len(search.results)
-    ends, least = lowest, ROUNDING * search.span
-    # A minimiser of F_i may be only weakly optimal. A trace of the others breaks the tie.
-    for _ in range(ROUNDS if m > 1 and search.augmentation else 0):
-        better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
-        failed = [not search.counts(search.results[k]) for k in ends]
-        ends, before = np.where(search.usable[better] | failed, better, ends), search.span
-        _refuse_a_long_tail(search, better, lowest, found)
-        if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
-            found = Gaps.of(search, ends)
-            size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
-            search.span = found.ranges(size if search.direct else before)
-        if np.all(search.span > before / SHRUNK):
-            break
-    search.least_span, search.noise = found.error.max(axis=0) + found.noise, found.noise
+    ends, gaps = _break_ties(search, lowest, measure_ranges(search, lowest))
 
-    if (utopian := np.asarray((found.gap <= found.error).all(axis=1))).any():
-        ends = np.full(m, _utopia(search, ends, utopian, found.typical))
-        # A minimiser far out on a flat can inflate a range so much that the ends meet.
-        lost = (search.F[ends] - search.F[lowest]).diagonal() > FELT * search.least_span
-        if lost.any() and not again:
-            if first:
-                search.usable[:] = False
-            return settle_ends(search, np.where(lost, lowest, ends), again=True)
-        if lost.any():
+    if (utopian := ~gaps.real.any(axis=1)).any():
+        ends = np.full(len(ends), _utopia(search, ends[utopian], gaps.typical))
+        # A minimiser far out on a flat can inflate a range so much that the ends only seem to meet.
+        if (lost := _loss(search, ends, lowest) > FELT * search.least_span).any():
+            if not again:
+                search.usable[:] &= first > 0
+                return settle_ends(search, np.where(lost, lowest, ends), again=True)
             search.doubts.append("Its one point does not minimise every objective.")
+        first = 0
     elif search.augmentation:
         ends = _less_augmented(search, ends, lowest)
-    search.optional.update(lowest[(ends != lowest) & search.usable[ends]])  # their ends prove more
-    # The runs that led to the ends may be only weakly optimal, so they leave the front.
-    search.usable[0 if first or utopian.any() else made :] = False
+
+    # A minimiser that failed does no harm if its end has been found all the same.
+    search.needed.update(ends, lowest[~search.usable[ends]])
+    search.usable[first:] = False
     search.usable[ends], search.ends = True, ends  # one that failed still shows the way
+
+
+def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]:
+    """A minimiser of F_i may be only weakly optimal. With a trace of the others, it is an end."""
+    m, ends, least = search.problem.m, lowest, ROUNDING * search.span
+    for _ in range(ROUNDS if m > 1 and search.augmentation else 0):
+        better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
+        search.needed.update(better)
+        ends = np.where(search.usable[better] | search.failed(ends), better, ends)
+        before = search.span
+        _refuse_a_long_tail(search, better, lowest, gaps)
+        if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
+            gaps = search.engine.gaps(ends)
+            size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
+            search.span = gaps.ranges(size if search.direct else before)
+        if np.all(search.span > before / SHRUNK):
+            break
+    search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
+    return ends, gaps
+
+
+def _loss(search: Search, ends: Array, lowest: Array) -> Array:
+    """By how much each end misses the least value of its objective."""
+    return (search.F[ends] - search.F[lowest]).diagonal()
 
 
 def measure_ranges(search: Search, ends: Array) -> Gaps:
     """Scale the objectives by these ends, and choose an augmentation that rounding cannot hide."""
-    search.ideal, found = search.F[ends].min(axis=0), Gaps.of(search, ends)
-    search.span, search.ranged = found.ranges(found.typical), True
-    search.least_span, search.noise = found.error.max(axis=0) + found.noise, found.noise
+    search.ideal, gaps = search.F[ends].min(axis=0), search.engine.gaps(ends)
+    search.span, search.ranged = gaps.ranges(gaps.typical), True
+    search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
     if not search.engine.exact:
-        blur = ((found.error.diagonal() + FELT * found.noise) / search.span).max()
+        blur = ((gaps.error.diagonal() + FELT * gaps.noise) / search.span).max()
         search.augmentation = max(search.augmentation, min(blur, MOST_AUGMENTATION))
         search.least_augmentation = search.augmentation
-    return found
+    return gaps
 
 
 def _less_augmented(search: Search, ends: Array, lowest: Array) -> Array:
@@ -134,14 +125,13 @@ def _less_augmented(search: Search, ends: Array, lowest: Array) -> Array:
     trace, ends = search.augmentation, ends.copy()
     visible = max(VISIBLE, 10 * trace)  # a smooth end moves by about as much as the trace
     for _ in range(LESSENINGS):
-        loss = (search.F[ends] - search.F[lowest]).diagonal()
+        loss = _loss(search, ends, lowest)
         moved = np.abs(search.scaled(ends) - search.scaled(lowest)).max(axis=1) > visible
         if not len(cut := np.flatnonzero(moved & (loss > search.least_span))):
             break
         trace /= LESS
         weights = (np.eye(len(ends)) + trace)[cut] / search.span
         rows = search.minimize(weights, ends[cut])
-        search.optional.update(rows)
         change = search.scaled(rows) - search.scaled(ends[cut])
         better = (change[np.arange(len(cut)), cut] < 0) & (change.max(axis=1) > visible)
         if not (better := better & search.usable[rows]).any():
@@ -150,11 +140,11 @@ def _less_augmented(search: Search, ends: Array, lowest: Array) -> Array:
     return ends
 
 
-def _utopia(search: Search, ends: Array, utopian: Array, typical: Array) -> int:
-    """The row of the one point that minimises every objective."""
-    point = _lowest(search, ends[utopian], search.scaled(ends[utopian]).sum(axis=1))
-    if len(ends) > 1 and not search.runner.options.automatic:  # the paper's stop shows no minimum
-        runs = search.descent.by_default(np.eye(len(ends)), search.x(ends))
+def _utopia(search: Search, rows: Array, typical: Array) -> int:
+    """The best of the rows that seem to minimise every objective."""
+    point, m = _lowest(search, rows, search.scaled(rows).sum(axis=1)), search.problem.m
+    if m > 1 and not search.runner.options.automatic:  # the paper's stop shows no minimum
+        runs = search.descent.by_default(np.eye(m), search.x(np.full(m, point)))
         gain = search.F[point] - search.values(np.array([run.x for run in runs])).diagonal()
         if np.any(gain > search.least_span + search.runner.options.tol * typical):
             search.doubts.append(
@@ -165,8 +155,7 @@ def _utopia(search: Search, ends: Array, utopian: Array, typical: Array) -> int:
 
 def _lowest(search: Search, rows: Array, values: Array) -> int:
     """The row of the lowest value, among the runs that count if there are any."""
-    failed = np.array([not search.counts(search.results[k]) for k in rows])
-    failed |= (search.F[rows] > search.limits + search.allowed).any(axis=1)
+    failed = search.failed(rows) | ~search.within(search.F[rows])
     return int(rows[np.lexsort((values, failed))[0]])
 
 
@@ -188,22 +177,20 @@ def refuse_unbounded(search: Search, row: int, weights: Array) -> None:
     raise Unbounded(message)
 
 
-def _refuse_a_long_tail(search: Search, ends: Array, lowest: Array, found: Gaps) -> None:
+def _refuse_a_long_tail(search: Search, ends: Array, lowest: Array, gaps: Gaps) -> None:
     """A loss with no minimiser may seem to have one, far out where it is lost in rounding.
 
     Then a trace of weight pulls the end a long way in at a real loss, and yet the objective does
-    not rise on the far side.
+    not rise on the far side, as seen from some end.
     """
-    problem, loss = search.problem, (search.F[ends] - search.F[lowest]).diagonal()
+    problem, loss = search.problem, _loss(search, ends, lowest)
     pulled = (search.scaled(lowest) - search.scaled(ends)).max(axis=1) > LONG_TAIL
-    real = loss > np.maximum(LEVEL * search.augmentation * search.span, found.error.diagonal())
-    for i in np.flatnonzero(
-        pulled & real & problem.convex & np.isinf(search.limits).all()
-    ).tolist():
-        beyond = 2 * search.x(lowest[[i]]) - search.x(ends[[i]])
-        least = search.F[lowest[i], i]
-        level = search.values(beyond)[0, i] <= least + LEVEL * loss[i]
-        if level and not search.runner.projection.outside(beyond)[0]:
+    real = loss > np.maximum(LEVEL * search.augmentation * search.span, gaps.error.diagonal())
+    unlimited = problem.convex and np.isinf(search.limits).all()
+    for i in np.flatnonzero(pulled & real & unlimited).tolist():
+        beyond, least = 2 * search.x(lowest[[i]]) - search.x(ends), search.F[lowest[i], i]
+        level = search.values(beyond)[:, i] <= least + LEVEL * loss[i]
+        if np.any(level & ~search.runner.projection.outside(beyond)):
             raise Unattained(f"The objective {_title(search, i)} has no minimiser.", i, least)
 
 

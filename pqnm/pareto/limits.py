@@ -1,5 +1,6 @@
 """The best point within limits. Each is met to a millionth of its own size, or to rounding."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,7 @@ from pqnm.pareto.ends import refuse_unbounded
 from pqnm.pareto.search import Search
 
 PROMISED = 1e-6  # of a limit's size: by so much a successful point may pass it
-INSIDE = (
-    1e-9  # of that size: how far inside the limit a solve aims, so that rounding cannot cross it
-)
+INSIDE = 1e-9  # of that size: a solve aims so far inside, lest rounding cross the limit
 STARTS = 3  # known points to set out from, where the problem may not be convex
 LESS, LESSENINGS = 1e3, 3  # by how much, and how often, an augmentation that costs too much is cut
 
@@ -44,26 +43,29 @@ class Limits:
     def __init__(self, search: Search, given: Array) -> None:
         problem, self.search, self.given = search.problem, search, given
         self.bounds = np.where(np.isnan(given), np.inf, problem.signs * given - problem.constants)
-        self.limited = np.isfinite(self.bounds)
+        self.limited, self._rounding_at = np.isfinite(self.bounds), cache(self._rounding)
 
     @property
     def sizes(self) -> Array:
         """A limit's own size, or its objective's range if that is less. Zero has only rounding."""
         span, own = self.search.span, np.nan_to_num(np.abs(self.given))
-        rounding = 4 * EPS * np.abs(self.search.problem.constants) + ROUNDING * (
-            own + span * (own == 0)
-        )
+        rounding = 4 * EPS * np.abs(self.search.problem.constants)
+        rounding += ROUNDING * np.where(own > 0, own, span)
         return np.minimum(own, span) + rounding / PROMISED
 
     def excess(self, row: int) -> Array:
         """By how many of their sizes a point passes the limits, beyond what rounding x explains."""
-        search, over = self.search, self.search.F[row] - self.bounds
+        over = self.search.F[row] - self.bounds
         if np.any(over > INSIDE * self.sizes):
-            x = search.x(np.array([row]))
-            signs = np.random.default_rng(0).choice([-1, 1], (4, x.size))
-            nearby = search.values(search.problem.region.clip(x * (1 + 16 * EPS * signs)))
-            over -= np.nan_to_num(np.abs(nearby - search.F[row]), posinf=0).max(axis=0)
+            over -= self._rounding_at(row)
         return np.asarray(over / self.sizes)
+
+    def _rounding(self, row: int) -> Array:
+        """How far F moves if only the last digits of x change."""
+        search, x = self.search, self.search.results[row].x
+        signs = np.random.default_rng(0).choice([-1, 1], (4, x.size))
+        nearby = search.values(search.problem.region.clip(x * (1 + 16 * EPS * signs)))
+        return np.asarray(np.nan_to_num(np.abs(nearby - search.F[row]), posinf=0).max(axis=0))
 
     def met(self, row: int) -> bool:
         return self.search.counts(self.search.results[row]) and self.excess(row).max() <= PROMISED
@@ -107,42 +109,35 @@ class Limits:
         search = self.search
 
         def ranking(rows: Array) -> Array:
-            over = ((search.F[rows] - question.limits - search.allowed) / search.span).max(
-                axis=1, initial=0
-            )
-            failed = np.array([not search.counts(search.results[k]) for k in rows])
-            return rows[np.lexsort((_merit(question, search.F[rows]), over, failed))]
+            over = (search.F[rows] - question.limits - search.allowed) / search.span
+            keys = _merit(question, search.F[rows]), over.max(axis=1, initial=0)
+            return rows[np.lexsort((*keys, search.failed(rows)))]
 
         starts = ranking(known)[: 1 if search.problem.convex else STARTS]
         rows = search.ask([question] * max(len(starts), 1), starts if len(starts) else None)
         return int(ranking(rows if search.problem.convex else np.append(rows, starts))[0])
 
     def _untied(self, goal: Question, row: int) -> int:
-        """A point that is as good for the goal, and better in the objectives that had no weight."""
-        search, trace = self.search, self.search.augmentation
-        w, like = search.weights(np.array([row]))[0], np.array([row])
-        if not trace or np.all(w * search.span > trace * w @ search.span) or goal.weights.all():
+        """A point that is as good for the goal, and better in the objectives that had no weight.
+
+        They get a trace of weight. If that moves the point at a real loss, there was no tie but a
+        steep slope, so the trace is cut.
+        """
+        search, trace, like = self.search, self.search.augmentation, np.array([row])
+        if not trace or goal.weights.all() or np.all(search.scaled_weights(like) > trace):
             return row
-        size = goal.weights @ search.span if goal.ray is None else 1.0
-        allowed = (
-            PROMISED
-            / 10
-            * (min(abs(_merit(goal, search.F[like])[0]), size) if goal.ray is None else 1)
-        )
-        allowed += (
-            goal.weights @ search.noise + search.errors[row] * search.direct * goal.weights.sum()
-        )
+        merit, size = _merit(goal, search.F[like])[0], 1.0  # a compromise counts in ranges
+        if goal.ray is None:
+            size = float(goal.weights @ search.span)
+        harmless = PROMISED / 10 * (min(abs(merit), size) if goal.ray is None else 1)
+        harmless += goal.weights @ (search.noise + (search.errors[row] if search.direct else 0))
         for _ in range(LESSENINGS):
             weights = goal.weights + trace * size / search.span
-            new = search.ask([goal._replace(weights=weights, limits=search.limits)], like)
-            loss = np.diff(_merit(goal, search.F[[row, new[0]]]))[0]
-            if (
-                not self.met(new[0])
-                or (search.scaled(row) - search.scaled(new[0])).max() < 10 * trace
-            ):
+            new = int(search.ask([goal._replace(weights=weights, limits=search.limits)], like)[0])
+            if not self.met(new) or (search.scaled(row) - search.scaled(new)).max() < 10 * trace:
                 break
-            if loss <= allowed:
-                return int(new[0])
+            if _merit(goal, search.F[[new]])[0] - merit <= harmless:
+                return new
             trace /= LESS
         return row
 
@@ -150,20 +145,15 @@ class Limits:
         """The row of the point that passes these bounds by the least share of their sizes."""
         search, limited = self.search, np.isfinite(bounds)
         search.limits = none = np.full(len(bounds), np.inf)
-        if limited.sum() == 1 and len(search.ends):
-            i, rows = (
-                limited.argmax(),
-                np.append(search.ends, np.flatnonzero([r.success for r in search.results])),
-            )
-            end = int(search.ends[i])
-            return (
-                end
-                if search.F[end, i] <= bounds[i] + PROMISED * self.sizes[i]
-                else int(rows[search.F[rows, i].argmin()])
-            )
-        if limited.sum() == 1:
+        if limited.sum() > 1:
+            return self._from(Question(0.0 * limited, none, bounds, self.sizes), known)
+        if not len(search.ends):
             return self._from(Question(1.0 * limited, none), known)
-        return self._from(Question(0.0 * limited, none, bounds, self.sizes), known)
+        end = int(search.ends[i := limited.argmax()])
+        if search.F[end, i] <= bounds[i] + PROMISED * self.sizes[i]:
+            return end
+        rows = np.append(search.ends, np.flatnonzero([run.success for run in search.results]))
+        return int(rows[search.F[rows, i].argmin()])
 
     def _refuse(self, known: Array) -> None:
         """Name a limit that cannot be met: alone, or else together with those before it."""
@@ -178,12 +168,12 @@ class Limits:
             else:
                 row = self._nearest(np.where(every == i, self.bounds, np.inf), known)
             if self.excess(row)[i] > PROMISED or trial == len(trials):
-                names = [repr(search.names[j]) for j in others]
+                names = ", ".join(repr(search.names[j]) for j in others)
+                beside = f" together with the limit{'s' * (len(others) > 1)} on {names}"
                 raise ValueError(
                     f"limits[{search.names[i]!r}] = {self.given[i]:.8g} cannot be met"
-                    + f" together with the limit{'s' * (len(names) > 1)} on {', '.join(names)}"
-                    * bool(names)
-                    + f": the best value {'possible' if search.problem.convex else 'found'} "
+                    f"{beside if names else ''}: the best value "
+                    f"{'possible' if search.problem.convex else 'found'} "
                     f"is {search.results[row].fun[i]:.8g}."
                 )
 

@@ -58,20 +58,18 @@ def measure(search: Search, ranges: bool) -> None:
     except Unbounded:  # the front has no end, yet the point may exist
         if ranges:
             raise
-        _forget_the_ends(search)
+        _without_ends(search)
 
 
 def zoom(search: Search, limits: Limits) -> None:
     """Put the limits in force, and find the ends of what they leave."""
     measure(search, ranges=False)
-    search.optional.update(range(len(search.results)))
     row = limits.best(Question(1 / search.span, limits.bounds))
-    search.optional.update(range(len(search.results)))
     if not limits.met(row):
         search.doubts.append(f"No point within the limits was found. {search.results[row].message}")
-    known = np.flatnonzero(search.usable & (search.limits + search.allowed >= search.F).all(axis=1))
-    search.engine.first, search.ranged = search.x(np.array([row])), False
-    search.usable[:], search.ends = False, search.ends[:0]
+    known = np.flatnonzero(search.usable & search.within(search.F))
+    search.engine.first = search.x(np.array([row]))
+    search.forget_the_ends()
     find_extent(search)
     if len(set(search.ends)) > 1 and not search.problem.convex:
         search.usable[known] = True
@@ -79,7 +77,7 @@ def zoom(search: Search, limits: Limits) -> None:
 
 def _cut_short(search: Search, i: int, least: float) -> None:
     """Walk the front from its other end, and limit the other objectives where F_i levels off."""
-    _forget_the_ends(search)
+    _without_ends(search)
     others = (np.arange(search.problem.m) != i) / search.span
     first = row = search.minimize(others[None] + 1e-3 / search.span * (others == 0))
     whole, price = search.F[first[0], i] - least, search.span[i]
@@ -88,14 +86,11 @@ def _cut_short(search: Search, i: int, least: float) -> None:
         change = search.F[row[0]] - search.F[first[0]]
         if -change[i] > whole / 2 and 2 * price * others @ change < -MATTERS * change[i]:
             break
-    search.optional.update(range(len(search.results)))
     rise = np.maximum(others @ change / np.where(others > 0, others, 1), change)
     search.limits = np.where(others > 0, search.F[first[0]] + rise, np.inf)
     search.allowed, search.span = 1e-7 * abs(rise), np.where(others > 0, rise, whole)
-    search.ideal, search.engine.first = (
-        np.minimum(search.F[first[0]], search.F[row[0]]),
-        search.x(row),
-    )
+    search.ideal = np.minimum(search.F[first[0]], search.F[row[0]])
+    search.engine.first = search.x(row)
     search.usable[:], search.cut_short = False, True
     find_ends(search)
     values = search.problem.signs * (search.limits + search.problem.constants)
@@ -106,12 +101,9 @@ def _cut_short(search: Search, i: int, least: float) -> None:
     )
 
 
-def _forget_the_ends(search: Search) -> None:
-    search.optional.update(range(len(search.results)))
-    search.usable[:], search.ends, search.ranged = False, search.ends[:0], False
-    search.ideal, search.span = (
-        search.values(search.engine.first)[0],
-        search.engine.typical_changes(),
-    )
-    search.ideal = np.nan_to_num(search.ideal, posinf=0)
+def _without_ends(search: Search) -> None:
+    """Where a front has no end, the objectives are scaled by their changes near the first start."""
+    search.forget_the_ends()
+    search.ideal = np.nan_to_num(search.values(search.engine.first)[0], posinf=0)
+    search.span = search.engine.typical_changes()
     search.least_span = search.noise = 0 * search.span

@@ -9,6 +9,7 @@ from pqnm import inputs
 from pqnm._base.arrays import Array
 from pqnm._base.evaluations import OutOfTime
 from pqnm._forms.scaled import Question
+from pqnm.pareto.descent import total_counts
 from pqnm.pareto.limits import Limits, by_name, read_limits
 from pqnm.pareto.plan import measure
 from pqnm.pareto.report import warn
@@ -77,12 +78,9 @@ def pareto_point(
             run = _choose(search, Limits(search, given), weights)
         except OutOfTime:
             run = _unreached(search)
-        search.optional.update(set(range(len(search.results))) - set(search.ends))
+        search.needed &= set(search.ends)
         warn(search, 0, "A better point may have been missed")
-    counts: dict[str, Any] = {
-        name: sum(each[name] for each in search.results) for name in ("nit", "nfev", "njev")
-    }
-    return replace(run, **counts)
+    return replace(run, **total_counts(search.results))
 
 
 def _choose(search: Search, limits: Limits, weights: Array | None) -> Result:
@@ -90,23 +88,18 @@ def _choose(search: Search, limits: Limits, weights: Array | None) -> Result:
     if weights is None and free.sum() == 1:
         weights = free * 1.0
     # Positive weights alone leave no tie to break, and need no scales.
-    if weights is None or not (
-        search.problem.convex and weights.all() and not limits.limited.any()
-    ):
+    plain = weights is not None and weights.all() and not limits.limited.any()
+    if not (plain and search.problem.convex):
         measure(search, ranges=weights is None)
     if weights is None:
-        goal = Question(
-            0 * search.span, limits.bounds, np.where(free, search.ideal, np.inf), search.span
-        )
+        ideal = np.where(free, search.ideal, np.inf)
+        goal = Question(0 * search.span, limits.bounds, ideal, search.span)
     else:
         goal = Question(weights / (weights @ search.span), limits.bounds)
     row = limits.best(goal)
     run = search.results[row]
-    return (
-        replace(run, status="stalled", message=_MISSED)
-        if run.success and not limits.met(row)
-        else run
-    )
+    missed = run.success and not limits.met(row)
+    return replace(run, status="stalled", message=_MISSED) if missed else run
 
 
 def _unreached(search: Search) -> Result:

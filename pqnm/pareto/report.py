@@ -16,10 +16,9 @@ COARSE = 10  # spacings: values that are rounded by more cannot lay out a front
 def as_front(search: Search, chosen: Array, given: Array) -> Front:
     """The chosen points, by first objective. A run that dominates one of them takes its place."""
     signs, runs = search.problem.signs, search.results
-    within = (search.limits + search.allowed >= search.F).all(axis=1)
-    kept = np.array([k for k in chosen if search.counts(runs[k]) and within[k]], dtype=int)
+    kept = chosen[~search.failed(chosen) & search.within(search.F[chosen])]
     if len(kept):
-        F, good = signs * [run.fun for run in runs], np.array(list(map(search.counts, runs)))
+        F, good = signs * [run.fun for run in runs], ~search.failed(range(len(runs)))
         best = np.zeros(len(F), dtype=bool)
         rivals = np.flatnonzero(good | (not search.direct))  # a failed solve may be infeasible
         best[rivals] = nondominated(F[rivals])
@@ -28,7 +27,7 @@ def as_front(search: Search, chosen: Array, given: Array) -> Front:
             row = F[kept[slot]]
             if len(rivals := np.flatnonzero(best & (row >= F).all(axis=1) & (row > F).any(axis=1))):
                 kept[slot] = rivals[good[rivals].argmax()]
-        search.optional.difference_update(kept[~good[kept]])  # these have left a hole
+        search.needed.update(kept)  # those that failed leave a hole
         kept = kept[good[kept]]
         kept = kept[distinct(signs * F[kept])]
     labels = search.runner.labels or tuple(f"x{j + 1}" for j in range(search.problem.n))
@@ -67,11 +66,8 @@ def warn(search: Search, n_points: int, risk: str) -> None:
 
 def _failures(search: Search) -> list[str]:
     runs, problem = search.results, search.problem
-    failed = [
-        run
-        for k, run in enumerate(runs)
-        if not run.success and run.status != "max_time" and k not in search.optional
-    ]
+    failed = [runs[k] for k in sorted(search.needed)]
+    failed = [run for run in failed if not run.success and run.status != "max_time"]
     if not failed:
         return []
     found = [f"{len(failed)} of {len(runs)} runs failed."]

@@ -7,9 +7,7 @@ from pqnm.pareto.descent import IGNORED
 from pqnm.pareto.ends import minimize_each, settle_ends
 from pqnm.pareto.search import Search
 
-POINTS_PER_RESTART = (
-    25  # a wave has one more restart of each kind for this many points of the front
-)
+POINTS_PER_RESTART = 25  # a wave has one more restart of each kind for this many of the front
 FEWEST = 3  # restarts of each kind in a wave
 EFFORT = 2000  # variables, over the restarts of one kind: wide problems get fewer
 SAMPLES = 8  # random points, at one call each, of which the best is a restart's start
@@ -41,12 +39,11 @@ def _restart_the_ends(search: Search, count: int) -> bool:
         return False
     with search.descent.options(max_iter=_patience(search)):
         rows = minimize_each(search, X[sound], own[sound])
-    search.optional.update(rows)
 
     better, margin = ends.copy(), np.maximum(search.least_span, NEW**2 * search.span)
     for i in np.unique(own[sound]):
         tries = rows[own[sound] == i]
-        tries = tries[(search.F[tries] <= search.limits + search.allowed).all(axis=1)]
+        tries = tries[search.within(search.F[tries])]
         if not len(tries := tries[np.argsort(search.F[tries, i])]):
             continue
         if search.F[tries[0], i] < search.ideal[i] - margin[i]:
@@ -69,9 +66,9 @@ def _restart_between(search: Search, count: int) -> bool:
     targets = (rays := rng.dirichlet(np.ones(m), count)).copy()
     # Beyond two objectives, a front may reach past its ends in an objective that plays no part.
     ignored = (np.arange(count)[:, None] % (m + 1) == np.arange(m)) & (m > 2)
-    shortfall = (F - search.ideal) / search.span - (targets + IGNORED * ignored)[:, None]
+    f = search.scale(F)
+    shortfall = f - (targets + IGNORED * ignored)[:, None]
     picks = np.arange(count), shortfall.max(axis=2).argmin(axis=1)
-    f = (F - search.ideal) / search.span
     for k, j in np.argwhere(_is_new(search, f.reshape(-1, m), known).reshape(count, -1)):
         # A sample that is new already shows where to go: to the front beside itself.
         picks[1][k], targets[k], ignored[k] = j, f[k, j], False
@@ -79,7 +76,6 @@ def _restart_between(search: Search, count: int) -> bool:
         return False
     with search.descent.options(max_iter=_patience(search)):
         rows = search.aim(X[picks][k], targets[k], rays[k], None, ignored[k])
-    search.optional.update(rows)
     new = _is_new(search, search.scaled(rows), known)
     if len(slow := np.flatnonzero(new & ~search.usable[rows])):
         k, like = k[slow], rows[slow]
@@ -105,11 +101,10 @@ def _samples(search: Search, count: int) -> tuple[Array, Array]:
     """
     size = SAMPLES if search.problem.region.is_box else 1  # a projection costs as much as a step
     X, near = np.empty((count, size, search.problem.n)), count // 2
-    X[::2] = search.descent.starts.random((count - near) * size).reshape(count - near, size, -1)
+    starts = search.descent.starts
+    X[::2] = starts.random((count - near) * size).reshape(count - near, size, -1)
     if near:
-        X[1::2] = search.descent.starts.near(search.x(search.ends), near * size).reshape(
-            near, size, -1
-        )
+        X[1::2] = starts.near(search.x(search.ends), near * size).reshape(near, size, -1)
     return X, search.values(X.reshape(count * size, -1)).reshape(count, size, -1)
 
 

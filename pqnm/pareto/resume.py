@@ -12,7 +12,7 @@ from pqnm.pareto.ends import measure_ranges
 from pqnm.pareto.search import Search
 
 AT_AN_END = 1e-4  # of the ranges
-SAME = 1e-7  # of an objective's size on the front, or of a set's units: stored values agree so well
+AGREE = 1e-7  # of an objective's size on the front, or of a set's units: for stored values
 
 
 def signature(problem: Instance) -> Array:
@@ -21,12 +21,10 @@ def signature(problem: Instance) -> Array:
     form = region.body.form
     for values in (form.b[form.b != 0], form.entry):
         size = np.median(np.abs(values)) if len(values) else 1.0
-        digits = np.sort(np.arcsinh(values[np.abs(values) > SAME * size] / size))
+        digits = np.sort(np.arcsinh(values[np.abs(values) > AGREE * size] / size))
         found += [np.log(size), np.abs(digits).sum(), digits.sum()]
-    placed = np.arcsinh(np.nan_to_num(problem.box, posinf=0, neginf=0)) @ generic_direction(
-        problem.n
-    )
-    return np.array([*found, *placed])
+    bounds = np.arcsinh(np.nan_to_num(problem.box, posinf=0, neginf=0))
+    return np.array([*found, *bounds @ generic_direction(problem.n)])
 
 
 def origin(search: Search, rows: Array, given: Array) -> dict[str, Any]:
@@ -58,16 +56,15 @@ def _difference(search: Search, start: Front) -> str | None:
         return f"its objectives are {start.names}, or go another way"
     if len(start.labels) != problem.n or (labels and start.labels != list(labels)):
         return "its variables differ"
-    if (known := start._origin) is not None and not np.allclose(
-        known["signature"], signature(problem), SAME, SAME
-    ):
+    known = start._origin
+    if known and not np.allclose(known["signature"], signature(problem), AGREE, AGREE):
         return "its feasible set differs"
     if not len(start):
         return None
-    if known is None and search.runner.projection.outside(start.X, 10 * SAME).any():
+    if known is None and search.runner.projection.outside(start.X, 10 * AGREE).any():
         return "some of its points are not feasible"
     fun = problem.signs * (search.values(start.X) + problem.constants)
-    allowed = SAME * np.ptp(start.F, axis=0) + SAME**1.5 * np.abs(start.F).max(axis=0)
+    allowed = AGREE * np.ptp(start.F, axis=0) + AGREE**1.5 * np.abs(start.F).max(axis=0)
     for i in np.flatnonzero((np.abs(fun - start.F) > allowed).any(axis=0))[:1]:
         return f"{search.names[i]} has other values at its points"
     return None
@@ -78,16 +75,11 @@ def take_in(search: Search, start: Front, given: Array) -> bool:
     if not len(start):
         return False
     known = start._origin or {"errors": np.full(len(start.results), np.inf), "ends": None}
-    proof, points = known["errors"], set(start._rows)
-    runs = [
-        k
-        for k, run in enumerate(start.results)
-        if k in points or (run.success and proof[k] < np.inf)
-    ]
+    proof = known["errors"]
+    proving = np.flatnonzero([run.success for run in start.results] & (proof < np.inf))
+    runs = np.union1d(start._rows, proving)
     rows = search.record([copy.copy(start.results[k]) for k in runs], proof[runs])
-    row_of = dict(zip(runs, rows.tolist(), strict=True))
-    search.usable[rows], search.kept = False, np.array([row_of[k] for k in start._rows])
-    search.optional.update(rows)
+    search.usable[rows], search.kept = False, rows[np.searchsorted(runs, start._rows)]
     if known["ends"] is None or not np.array_equal(known["given"], given, equal_nan=True):
         return False
     search.limits, search.allowed = known["limits"]

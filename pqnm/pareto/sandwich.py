@@ -7,18 +7,19 @@ Both polyhedra are open towards worse values. The map y → y / (1 + Σy) keeps 
 the far end of axis i to the point e_i. So Qhull sees two bounded bodies.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from pqnm._base.arrays import Array, dots
 from pqnm.pareto.search import Search, shares
+from pqnm.pareto.spread import SAME
 
 MOST_OBJECTIVES = 5  # beyond, the facets are too many
 RESOLUTION = 1e-13  # of the ranges: Qhull's rounding
 REAL_GAIN = 1e-12  # of its weighted values: a vertex must lie this far below the others' facet
 FARTHEST = 2.0  # ranges; further out, a point gains at most the augmentation for each more
-SAME = 1e-6  # of the ranges: closer points are one
 SHARE = 0.2  # each round adds this share of the points, so that the rounds are few
 CHUNK = 10**6  # entries of the table of gaps that are formed at once
 
@@ -31,15 +32,17 @@ class Facets(NamedTuple):
     levels: Array
 
 
-def facets(search: Search, rows: Array) -> Facets:
-    from scipy.spatial import ConvexHull, QhullError
+def _qhull(kind: Any, *data: Array) -> Any:
+    try:
+        return kind(*data, qhull_options="Qt Q12")
+    except scipy.spatial.QhullError:  # points that all but coincide, which a joggle parts
+        return kind(*data, qhull_options="QJ")
 
+
+def facets(search: Search, rows: Array) -> Facets:
     f, m = search.scaled(rows), search.problem.m
     points = np.vstack([f / (1 + f.sum(axis=1, keepdims=True)), np.eye(m)])
-    try:
-        hull = ConvexHull(points, qhull_options="Qt Q12")
-    except QhullError:  # points that all but coincide; a joggle of their last digits parts them
-        hull = ConvexHull(points, qhull_options="QJ")
+    hull = _qhull(scipy.spatial.ConvexHull, points)
     real = (hull.simplices < len(f)).any(axis=1)
     corners, planes = hull.simplices[real], hull.equations[real]
     normals = np.maximum(-planes[:, :-1] - planes[:, -1:], 0)
@@ -68,8 +71,6 @@ def gaps(search: Search, inner: Facets) -> Array:
 
 def _outer_vertices(search: Search) -> Array:
     """The vertices of the region that the solves so far leave possible."""
-    from scipy.spatial import HalfspaceIntersection, QhullError
-
     rows = np.flatnonzero([run.success for run in search.results] & (search.errors < np.inf))
     weights, m = search.weights(rows) * search.span, search.problem.m
     w, f = shares(weights), search.scaled(rows)
@@ -77,7 +78,7 @@ def _outer_vertices(search: Search) -> Array:
     # Past an end, a front can go on only at rates steeper than the augmentation.
     lowest = np.full(m, -search.least_augmentation - RESOLUTION / 100)
     lowest = np.minimum(lowest, np.where(w > 1 - RESOLUTION, levels[:, None], 0).min(axis=0))
-    top = np.maximum((search.limits + search.allowed - search.ideal) / search.span, 0) + 1e-9
+    top = np.maximum(search.scale(search.limits + search.allowed), 0) + 1e-9
     known = search.scaled(np.flatnonzero(search.usable))
     if not search.engine.exact:  # a plane with a mere trace of some weight proves nothing far out
         top = np.minimum(top, FARTHEST * np.maximum(known.max(axis=0), 1))
@@ -89,10 +90,7 @@ def _outer_vertices(search: Search) -> Array:
     inside = usable + np.minimum((top - usable) / 2, 1)
     halfspaces = np.vstack([halfspaces, np.append(np.ones(m), -1)])
     inside /= 1 + inside.sum()
-    try:
-        u = HalfspaceIntersection(halfspaces, inside, qhull_options="Qt Q12").intersections
-    except QhullError:  # as in `facets`
-        u = HalfspaceIntersection(halfspaces, inside, qhull_options="QJ").intersections
+    u = _qhull(scipy.spatial.HalfspaceIntersection, halfspaces, inside).intersections
     room = 1 - u.sum(axis=1, keepdims=True)
     return np.asarray((u / np.where(room > 0, room, 1))[room[:, 0] > 1e3 * RESOLUTION])
 
@@ -112,10 +110,8 @@ class Sandwich:
             if search.engine.exact:  # a solve may end inside a face
                 search.usable[np.setdiff1d(rows, inner.corners)] = False
                 rows = np.union1d(np.intersect1d(rows, inner.corners), search.kept)
-            found, keys = (
-                gaps(search, inner),
-                [normal.tobytes() for normal in inner.normals.round(12)],
-            )
+            found = gaps(search, inner)
+            keys = [normal.tobytes() for normal in inner.normals.round(12)]
             order = np.argsort(-found, kind="stable")[: np.count_nonzero(found > enough)]
             open_ = list({keys[k]: k for k in order if keys[k] not in self._tried}.values())
             self.error, self.closed = float(found.max()), not open_
@@ -127,8 +123,6 @@ class Sandwich:
         return rows
 
     def _solve(self, rows: Array, wanted: Facets) -> None:
-        from scipy.spatial.distance import cdist
-
         search, corners = self.search, wanted.corners
         parents = np.where(corners < 0, corners.max(axis=1, keepdims=True), corners)
         X, _, like = search.blend(parents, shares(1.0 * (corners >= 0)))
@@ -136,11 +130,11 @@ class Sandwich:
         new = search.minimize(weights, like, X)
         if search.engine.exact:
             gain = (weights @ search.F[rows].T).min(axis=1) - dots(weights, search.F[new])
-            search.usable[new] &= gain > REAL_GAIN * dots(
-                weights, np.ptp(search.F[parents], axis=1)
-            )
+            spread = dots(weights, np.ptp(search.F[parents], axis=1))
+            search.usable[new] &= gain > REAL_GAIN * spread
         else:  # a known point that is found again adds only its plane
-            apart = cdist(search.scaled(new), search.scaled(np.append(rows, new)), "chebyshev")
+            f = search.scaled(np.append(rows, new))
+            apart = scipy.spatial.distance.cdist(f[len(rows) :], f, "chebyshev")
             apart[np.triu_indices(len(new), len(rows), apart.shape[1])] = np.inf
             search.usable[new] &= apart.min(axis=1) > max(SAME, 10 * search.least_augmentation)
 

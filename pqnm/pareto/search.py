@@ -65,7 +65,7 @@ class Search:
     """Row k of F is where results[k] ended: all to be minimised, without the terms' constants.
 
     Rows are only ever added. The front is chosen from `best()`: the `kept` rows, and the `usable`
-    ones that nothing dominates. A failed run draws a warning unless its row is `optional`.
+    ones that nothing dominates. A failed run draws a warning if its row is `needed`.
     `ideal` and `span` are set with the `ends`, and `best()` then fits them to the points found.
     """
 
@@ -81,7 +81,7 @@ class Search:
         self.errors = np.zeros(0)  # by how much each weights·F may exceed its least value
         self.usable = np.zeros(0, dtype=bool)  # whether a point may shape the front
         self.kept = np.zeros(0, dtype=int)  # rows that the front must hold
-        self.optional: set[int] = set()  # runs whose failure leaves no hole
+        self.needed: set[int] = set()  # rows whose failure may leave a hole
         self.doubts: list[str] = []  # reasons, besides failed runs, to distrust the front
         self.limits, self.allowed = np.full(m, np.inf), np.zeros(m)  # F may pass them by `allowed`
         self.cut_short = False  # whether those limits are not the user's, but end an endless front
@@ -111,8 +111,7 @@ class Search:
         return np.array([self.results[k].weights for k in rows]).reshape(-1, self.problem.m)
 
     def scaled(self, rows: Array | int) -> Array:
-        """The objectives, each running from 0 to 1 along the front."""
-        return (self.F[rows] - self.ideal) / self.span
+        return self.scale(self.F[rows])
 
     def scaled_weights(self, rows: Array) -> Array:
         return shares(self.weights(rows) * self.span)
@@ -120,6 +119,18 @@ class Search:
     def counts(self, run: Result) -> bool:
         """Whether a run's point may be on the front. Differences can prove nothing at a kink."""
         return run.success or (run.status == "stalled" and bool(self.problem.differenced))
+
+    def failed(self, rows: Any) -> Array:
+        """Which of these rows do not count."""
+        return np.array([not self.counts(self.results[k]) for k in rows], dtype=bool)
+
+    def within(self, F: Array) -> Array:
+        """Which rows of values meet the limits."""
+        return np.asarray((self.limits + self.allowed >= F).all(axis=1))
+
+    def scale(self, F: Array) -> Array:
+        """Values as shares of the ranges, so that each runs from 0 to 1 along the front."""
+        return (F - self.ideal) / self.span
 
     @np.errstate(all="ignore")  # a sample may be outside the domain
     def values(self, X: Array) -> Array:
@@ -171,24 +182,18 @@ class Search:
         with a `guess` at the multipliers of the levels.
         """
         evaluations.current().check_the_time()
-        rows, X = (
-            np.zeros(len(questions), dtype=int),
-            self.x(like) if X is None and like is not None else X,
-        )
+        rows = np.zeros(len(questions), dtype=int)
+        X = self.x(like) if X is None and like is not None else X
         for some, runs, errors in self.engine.solve(questions, like, X, guess):
             rows[some] = self.record(runs, errors)
         evaluations.current().check_the_time()
-        if self.direct and self.problem.n <= FALLBACK_UP_TO:
-            for k, row in enumerate(rows.tolist()):
-                if self.results[row].message == direct.UNCONFIRMED:
-                    self.optional.add(row)
-                    one = np.array([row])
-                    for _, runs, errors in self.descent.solve(
-                        [questions[k]], one, self.x(one), None
-                    ):
-                        rows[k] = self.record(runs, errors)[0]
-        for question, row in zip(questions, rows.tolist(), strict=True):
-            self.results[row].prices = self._prices(question, row)
+        for k, question in enumerate(questions):
+            unconfirmed = self.results[rows[k]].message == direct.UNCONFIRMED
+            if unconfirmed and self.problem.n <= FALLBACK_UP_TO:
+                one = rows[[k]]
+                _, runs, errors = next(self.descent.solve([question], one, self.x(one), None))
+                rows[k] = self.record(runs, errors)[0]
+            self.results[rows[k]].prices = self._prices(question, rows[k])
         return rows
 
     def _prices(self, question: Question, row: int) -> Array | None:
@@ -208,18 +213,10 @@ class Search:
             F = np.add(*problem.values(np.array([run.x for run in runs])))
         else:
             F = problem.signs * [run.fun for run in runs]
-        usable = np.array(list(map(self.counts, runs))) & (self.limits + self.allowed >= F).all(
-            axis=1
-        )
-        grown = (
-            np.vstack([self.F, F]),
-            np.append(self.errors, errors),
-            np.append(self.usable, usable),
-        )
-        self.results, self.F, self.errors, self.usable = (
-            self.results + runs,
-            *grown,
-        )  # Ctrl-C may come
+        usable = np.append(self.usable, list(map(self.counts, runs)) & self.within(F))
+        F, errors = np.vstack([self.F, F]), np.append(self.errors, errors)
+        # All at once, since Ctrl-C may come at any time.
+        self.results, self.F, self.errors, self.usable = self.results + runs, F, errors, usable
         for run in runs:
             run.names, run.labels = tuple(self.names), self.runner.labels
         self.runner.bar.reach(int(self.usable.sum()))
@@ -241,16 +238,16 @@ class Search:
         fun = self.problem.signs * (self.values(X) + self.problem.constants)
         route, weights = self.results[parents[0, 0]].route, shares(normals / self.span)
         corners = self.scaled(parents)  # an edge has many normals, and so no rates of exchange
-        facets = (
-            np.linalg.matrix_rank(corners - corners[:, :1], 0.1**SAME_POINT) == len(self.span) - 1
-        )
-        runs = [
-            Result(
-                x, f, "converged", _MIXED, 0, 1, 0, w, 0.0, route, None, prices=w if facet else None
-            )
-            for x, f, w, facet in zip(X, fun, weights, facets, strict=True)
-        ]
+        ranks = np.linalg.matrix_rank(corners - corners[:, :1], 0.1**SAME_POINT)
+        runs = []
+        for x, f, w, rank in zip(X, fun, weights, ranks, strict=True):
+            runs.append(Result(x, f, "converged", _MIXED, 0, 1, 0, w, 0.0, route, None))
+            runs[-1].prices = w if rank == len(w) - 1 else None
         return self.record(runs, np.full(len(runs), np.inf))
+
+    def forget_the_ends(self) -> None:
+        """Start a new front. The rows stay, as starts and as proofs."""
+        self.usable[:], self.ends, self.ranged, self.needed = False, self.ends[:0], False, set()
 
     def best(self) -> Array:
         """The distinct nondominated rows, by first objective. It also renews the scaling."""

@@ -1,10 +1,12 @@
 """Choose an evenly spread subset of some points."""
 
 import numpy as np
+import scipy
 
 from pqnm._base.arrays import Array, dots
 from pqnm._base.tolerances import EPS
 
+SAME = 1e-6  # of the ranges: closer points are one
 SWEEPS, PASSES = 3, 8  # of relaxing, and at most of equalising; later ones change little
 BAND = 1.13  # distances within this factor of the usual one are even enough
 AROUND = 13  # neighbours that a move may affect
@@ -17,10 +19,8 @@ STAY = 1.5  # a point moves to a site that needs a run only if it is this much l
 
 def farthest(points: Array, known: Array, count: int, least: float) -> Array:
     """Pick the point farthest from the known ones and earlier picks, while that exceeds `least`."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(points)
-    squares, picks = KDTree(known).query(points)[0] ** 2, list[int]()
+    tree = scipy.spatial.KDTree(points)
+    squares, picks = scipy.spatial.KDTree(known).query(points)[0] ** 2, list[int]()
     while len(picks) < count and squares.max(initial=0) > least**2:
         picks.append(int(squares.argmax()))
         near = tree.query_ball_point(points[picks[-1]], squares[picks[-1]] ** 0.5)
@@ -31,12 +31,10 @@ def farthest(points: Array, known: Array, count: int, least: float) -> Array:
 
 def thinned(points: Array, picks: Array, fixed: int) -> Array:
     """The picks, less those that crowd an earlier one. Runs aimed at a hole meet on its edge."""
-    from scipy.spatial import KDTree
-
     if len(picks) < 3:
         return picks
     kept, least = np.ones(len(picks), dtype=bool), CROWDED * np.median(_nearest(points[picks]))
-    for first, second in sorted(KDTree(points[picks]).query_pairs(least)):
+    for first, second in sorted(scipy.spatial.KDTree(points[picks]).query_pairs(least)):
         kept[second] &= not kept[first] or second < fixed
     return picks[kept]
 
@@ -67,14 +65,12 @@ def relax(points: Array, picks: Array, fixed: int, known: int) -> Array:
 
 def equalize(points: Array, picks: Array, fixed: int, known: int) -> Array:
     """Move picks a little, until each is about as far from its nearest neighbour as the rest."""
-    from scipy.spatial import KDTree
-
     if not 2 < len(picks) < len(points):
         return picks
-    picks, homes, tree = picks.copy(), points[picks], KDTree(points)
+    picks, homes, tree = picks.copy(), points[picks], scipy.spatial.KDTree(points)
     taken = np.isin(np.arange(len(points)), picks)
     for _ in range(PASSES):
-        distance, near = KDTree(points[picks]).query(points[picks], min(len(picks), AROUND))
+        distance, near = neighbours(points[picks], AROUND)
         usual, before = np.median(distance[:, 1]), picks.copy()
         odd = _strain(distance[:, 1] / usual) > 0
         lonely = near[odd & (distance[:, 1] > usual), 1:3]  # their neighbours may come closer
@@ -108,9 +104,7 @@ def _strain(ratio: Array) -> Array:
 
 
 def _distances(a: Array, b: Array) -> Array:
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(cdist(a, b))
+    return np.asarray(scipy.spatial.distance.cdist(a, b))
 
 
 def _squares(points: Array, k: int) -> Array:
@@ -118,7 +112,11 @@ def _squares(points: Array, k: int) -> Array:
     return dots(gaps, gaps)
 
 
-def _nearest(points: Array) -> Array:
-    from scipy.spatial import KDTree
+def neighbours(points: Array, count: int) -> tuple[Array, Array]:
+    """The distances to each point's nearest ones, itself first, and which they are."""
+    distance, near = scipy.spatial.KDTree(points).query(points, min(len(points), count))
+    return distance, near
 
-    return np.asarray(KDTree(points).query(points, 2)[0][:, 1])
+
+def _nearest(points: Array) -> Array:
+    return neighbours(points, 2)[0][:, 1]

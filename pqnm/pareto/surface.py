@@ -1,10 +1,11 @@
 """Three or more objectives with no proof: aim at even sites among the mixtures of known points."""
 
 import numpy as np
+import scipy
 
 from pqnm._base.arrays import Array
 from pqnm.pareto.search import LEAST_RAY, Search, shares
-from pqnm.pareto.spread import equalize, farthest, relax, thinned, unevenness
+from pqnm.pareto.spread import SAME, equalize, farthest, relax, thinned, unevenness
 
 SKETCH = 12  # points that show a front's shape
 MIXTURES = 15  # candidate sites for each point that is wanted
@@ -13,7 +14,6 @@ EVEN = 1.45  # moving ends once the distances to the nearest neighbour are withi
 EMPTY = 0.8  # of the way from a tried site to the nearest known point: no front lies within this
 RIM = 30  # augmentations: an objective with less weight plays no part at a point
 ONE_END = 1e-4  # of the ranges: objectives whose best points are this close share an end
-SAME = 1e-6  # of the ranges: closer sites are one
 
 
 class Surface:
@@ -27,7 +27,7 @@ class Surface:
         """Find a few points, among them the best of all objectives but one."""
         search, like = self.search, np.roll(self.search.ends, 1)
         weights = (1 - np.eye(len(like)) + search.augmentation) / search.span
-        search.minimize(weights, like)
+        search.needed.update(search.minimize(weights, like))
         self._grow(SKETCH)
 
     def fill(self) -> Array:
@@ -70,9 +70,8 @@ class Surface:
         f, earlier = self.search.scaled(rows), np.flatnonzero(np.isin(rows, self.chosen))
         points, kept = np.vstack([f, sites]), np.flatnonzero(np.isin(rows, self.search.kept))
         ends = np.array([*dict.fromkeys([*kept, *self._ends(f)])])[: self.n_points]
-        picks = thinned(
-            points, np.append(ends, np.setdiff1d(earlier, ends))[: self.n_points], len(ends)
-        )
+        picks = np.append(ends, np.setdiff1d(earlier, ends))[: self.n_points]
+        picks = thinned(points, picks, len(ends))
         picks = np.append(picks, farthest(points, points[picks], self.n_points - len(picks), SAME))
         if not len(earlier):
             picks = relax(points, picks, len(ends), len(f))
@@ -85,17 +84,15 @@ class Surface:
             if not 1 < len(rows := search.best()) < count:
                 return
             parents, share, sites = self._sites(rows, count)
-            known = (np.vstack([search.F[rows], self.tried]) - search.ideal) / search.span
+            known = search.scale(np.vstack([search.F[rows], self.tried]))
             new = farthest(sites, known, min(len(rows), count - len(rows) + count // 4), SAME)
             if not len(self._aim(parents[new], share[new], sites[new], rim=True)):
                 return
 
     def _sites(self, rows: Array, count: int) -> tuple[Array, Array, Array]:
         """Random mixtures of two or three neighbours: their rows, shares and scaled values."""
-        from scipy.spatial import KDTree
-
         search, rng, size = self.search, self.search.rng, MIXTURES * max(count, len(rows))
-        known = KDTree(f := search.scaled(rows))
+        known = scipy.spatial.KDTree(f := search.scaled(rows))
         distance, near = known.query(f, min(len(f), 2 * f.shape[1] + 5))
         room = distance[:, 1:].mean(axis=1)
         a = rng.choice(len(f), size, p=room / room.sum())
@@ -106,8 +103,9 @@ class Surface:
         sites = np.einsum("kp,kpi->ki", share, f[parents])
         # One that is nearer to a stranger than to its parents cuts across a bend of the front.
         sound = ((parents == known.query(sites)[1][:, None]) & (share > 0)).any(axis=1)
-        tried = (self.tried[self.direct] - search.ideal) / search.span
-        for void in KDTree(sites).query_ball_point(tried, EMPTY * known.query(tried)[0]):
+        tried = search.scale(self.tried[self.direct])
+        radii = EMPTY * known.query(tried)[0]
+        for void in scipy.spatial.KDTree(sites).query_ball_point(tried, radii):
             sound[void] = False
         return rows[parents[sound]], share[sound], sites[sound]
 
@@ -125,4 +123,5 @@ class Surface:
         idle = (weights < RIM * search.augmentation) & (sites > LEAST_RAY) & rim
         idle &= (~idle & ~flat).sum(axis=1, keepdims=True) > 1
         self.direct = np.append(self.direct, ~idle.any(axis=1))
-        return search.aim(X, sites, weights, like, idle | flat)
+        search.needed.update(rows := search.aim(X, sites, weights, like, idle | flat))
+        return rows

@@ -97,9 +97,8 @@ def pareto_front(
             _check_error(search, error)
 
         def so_far() -> Array:
-            return (
-                search.best() if error else layout(search, max(n_points, len(search.kept))).choose()
-            )
+            count = max(n_points, len(search.kept))
+            return search.best() if error else layout(search, count).choose()
 
         try:
             _find_the_ends(search, given, start)
@@ -110,10 +109,11 @@ def pareto_front(
                 chosen = explore(search, n_points).fill()
             else:
                 chosen = search.kept
-            if search.proves and (error or len(chosen) >= n_points):  # no failure has left a hole
-                search.optional.update(np.setdiff1d(range(made, len(search.results)), chosen))
-            elif search.proves and len(chosen) > 1:  # a convex front has room for any number
-                search.doubts.append(f"Only {len(chosen)} of {n_points} points were told apart.")
+            # A convex front has room for any number of points, and no failure matters if all came.
+            if search.proves and not error and len(chosen) < n_points:
+                search.needed.update(range(made, len(search.results)))
+                few = f"Only {len(chosen)} of {n_points} points were told apart."
+                search.doubts += [few] * (len(chosen) > 1)
         except OutOfTime:
             chosen = so_far()
             search.doubts.append(f"The time ran out, at max_time = {max_time:g} seconds.")
@@ -162,9 +162,7 @@ def _find_the_ends(search: Search, given: Array, start: Front | None) -> None:
     try:
         zoom(search, limits) if limits.limited.any() else find_extent(search)
     finally:
-        search.kept = np.array(
-            [k for k in earlier if limits.excess(k).max() <= PROMISED], dtype=int
-        )
+        search.kept = earlier[[limits.excess(k).max() <= PROMISED for k in earlier]]
         search.usable[search.kept] = True
 
 

@@ -205,3 +205,12 @@ def test_a_false_word_of_convexity_draws_a_warning():
 def test_a_bad_function_is_named(fun, jac, error, words):
     with pytest.raises(error, match=words):
         pqnm.minimize(Problem.from_function(fun, jac), [1.0, 2.0, 3.0])
+
+
+def test_only_the_part_of_a_sum_that_has_no_gradient_is_differenced():
+    """The quadratic's values are 1e13 times what is left to gain, and its gradient is exact."""
+    far, Q = np.array([3e6, -2e6]), np.array([[2.0, 1], [1, 3]])
+    bowl = pqnm.Smooth(lambda x: np.sum((x - far - 1) ** 2) / 2)
+    run = pqnm.minimize(pqnm.Problem([pqnm.Quadratic(Q, -Q @ far) + bowl]), far + 5)
+    assert run.success
+    np.testing.assert_allclose(run.x - far, np.linalg.solve(Q + np.eye(2), [1, 1]), atol=1e-6)

@@ -1,0 +1,68 @@
+"""Which differences between the ends of a front are real, and which are the runs' own errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pqnm._base.arrays import Array, dots
+from pqnm._base.tolerances import EPS, ROUNDING
+from pqnm._descent.oracle import Oracle
+from pqnm._descent.step import beneath_rounding
+from pqnm._descent.units import ScaleHints, measure
+from pqnm.pareto.starts import Starts
+
+
+class Gaps(NamedTuple):
+    """End i is the point that minimises F_i."""
+
+    gap: Array  # [k, i]: by how much F_i at end k exceeds F_i at end i
+    error: Array  # [k, i]: a smaller gap cannot be told from zero
+    noise: Array  # the rounding error of each F_i
+    typical: Array  # a typical change of each F_i
+
+    @property
+    def real(self) -> Array:
+        """Which gaps exceed their error, counted from the lowest end in case end i is not."""
+        return np.asarray(self.gap - self.gap.min(axis=0) > self.error)
+
+    def ranges(self, otherwise: Array) -> Array:
+        return np.where(self.real.any(axis=0), np.ptp(self.gap, axis=0), otherwise)
+
+
+@np.errstate(all="ignore")  # a probe outside the domain counts as no curvature
+def descent_gaps(starts: Starts, X: Array, accuracy: float) -> Gaps:
+    """For ends X that the descent has placed to `accuracy`, in a way that no units alter."""
+    problem, (m, n), own = starts.problem, X.shape, np.arange(len(X))
+    oracle, size = Oracle(problem, m), np.abs(X).max(axis=0)
+    at = oracle.with_noise(starts.points(X), np.eye(m, dtype=bool))
+    extent = np.maximum(size, np.abs(starts.first[0]))
+    hints = ScaleHints(np.tile(extent, (m, 1)), 0 * at.g, np.eye(m))
+    units = measure(oracle, at, hints, np.tile(starts.unit, (m, 1)), start=False, dense=False)[0]
+
+    # Row i of each of these is about F_i at end i. A function's slope may be infinite on a bound,
+    # where it says nothing of the values' errors.
+    free = ~(problem.on_a_bound(X) & np.isin(own, oracle.functions)[:, None])
+    force = free * (np.abs(at.G) + units.steepness)[own, own]
+    curvature = free * units.curvature[own, own]
+    blur = np.zeros((m, n)) if at.stencil is None else free * at.stencil.blur[own, own]
+    typical, root_of_squares = (force + curvature * extent) @ extent, np.sqrt(curvature) @ size
+
+    # An end misses its minimum by the rounding of x, by the stop, and by its gradient's error.
+    missed = ROUNDING * force @ size + (10 * ROUNDING) ** 2 * typical
+    missed += 10 * accuracy**2 * units.scale.diagonal()
+    missed += 10 * np.nan_to_num(np.fmin(blur**2 / curvature, blur * size)).sum(axis=1)
+
+    # A value is off by its rounding, and by that of the squares that cancel in xᵀQx. Whether they
+    # do in a user's function, its samples show.
+    shown = np.where(problem.expanded, np.inf, 0 if at.noise is None else at.noise.diagonal())
+    noise = 20 * EPS * (np.abs(at.g) + np.abs(at.h)).diagonal()
+    noise += np.minimum(2 * EPS * root_of_squares**2, shown)
+
+    # Beneath that, the gradients give the rise of g, with an error that grows along the way.
+    way = X[:, None] - X
+    trapezoid = dots(at.G + at.G[own, own], way) / 2
+    rise = beneath_rounding(at.g - at.g.diagonal(), trapezoid, noise)
+    slope_error = ROUNDING * root_of_squares[:, None] * np.sqrt(curvature) + blur
+    drift = dots(slope_error, np.abs(way)) + ROUNDING * np.abs(at.h.diagonal())
+    error = missed + np.where(rise == trapezoid, np.minimum(drift, noise + drift * EPS), noise)
+    return Gaps(rise + at.h - at.h.diagonal(), error, noise, np.where(typical > 0, typical, 1.0))
