@@ -77,9 +77,7 @@ class _Axes:
         return offsets, t, rise
 
     def on_a_bound(self, lines: Array) -> Array:
-        return np.asarray(
-            (self.x[lines] == self.lower[lines]) | (self.x[lines] == self.upper[lines])
-        )
+        return np.asarray(((self.x == self.lower) | (self.x == self.upper))[lines])
 
     def allow_for_cancelling(self, lines: Array, h: Array, t: Array, rise: Array) -> None:
         """Far from the origin, every value bears the rounding of each x_j that it depends on.
@@ -133,9 +131,8 @@ def fitted_gradients(
             bends[lines] = np.where(bend > CLEAR * noise, bend, 0)
             if near is not None:
                 before = near.curvature.ravel()[lines] * h * h
-                fits = (bend <= STALE * (before + noise)) & (
-                    (growth**2 < STALE) | flat & (before == 0)
-                )
+                fits = bend <= STALE * (before + noise)
+                fits &= (growth**2 < STALE) | (flat & (before == 0))
                 left = np.flatnonzero(~(fits & (near.plain & ~near.fine).ravel()[lines]))
                 known: tuple[Array, ...] = lines, h, offsets, t, rise, first, bend, noise, growth
                 lines, h, offsets, t, rise, first, bend, noise, growth = (a[left] for a in known)

@@ -73,10 +73,8 @@ class Accelerated(StepRule):
         scaled = steps.d / there.units.unit
         bend = omega * sizes.omega_unit * dots(scaled, scaled)
         beta = steps.theta + bend / 2 + ROUNDING / 10 * np.abs(sizes.offset).max(axis=1)
-        required, expected = (
-            beta if self.backtracks else np.inf,
-            line.zeta * bend if retry else None,
-        )
+        required = beta if self.backtracks else np.inf
+        expected = line.zeta * bend if retry else None
         move = attempt(line._damping.oracle, there.at, sizes, steps, 1.0, required, expected)
         move.setback[steps.quality == FAILED] = SUBPROBLEM_FAILED
         return move, omega

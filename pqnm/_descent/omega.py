@@ -43,15 +43,10 @@ class Damping:
 
     def sizes(self, runs: Runs) -> Sizes:
         k, m = runs.at.g.shape
-        mix = (
-            np.repeat(np.eye(m)[None], k, axis=0)
-            if runs.scalarization is None
-            else runs.scalarization.mix
-        )
-        stiff = (
-            self.curvature.largest(runs.B, runs.units.unit)
-            + (runs.omega / mix.max(axis=(1, 2)))[:, None]
-        )
+        goal = runs.scalarization
+        mix = np.repeat(np.eye(m)[None], k, axis=0) if goal is None else goal.mix
+        stiff = self.curvature.largest(runs.B, runs.units.unit)
+        stiff = stiff + (runs.omega / mix.max(axis=(1, 2)))[:, None]
         force, noise = self._force_and_noise(runs, stiff)
         return Sizes(mix, runs.offset, np.ones(k), norms(runs.extent), force, stiff, noise)
 
@@ -80,10 +75,8 @@ class Damping:
     def _force_and_noise(self, runs: Runs, stiff: Array) -> tuple[Array, Array]:
         at, size = runs.at, np.abs(runs.at.x)[:, None]
         force, scaled = np.abs(at.G) + runs.units.steepness, at.x / runs.units.unit
-        terms = (
-            np.abs(at.g) + np.abs(at.h) + dots(force, size) + stiff * dots(scaled, scaled)[:, None]
-        )
-        noise = ROUNDING * terms
+        terms = np.abs(at.g) + np.abs(at.h) + dots(force, size)
+        noise = ROUNDING * (terms + stiff * dots(scaled, scaled)[:, None])
         if self.problem.value_errors.any():
             noise += self.problem.value_errors * (np.abs(at.h) + dots(runs.units.steepness, size))
         return force, noise if at.noise is None else noise + 2 * at.noise
@@ -103,9 +96,8 @@ class Automatic(Damping):
         size = cosine = np.zeros_like(at.g)
         learnt = None if runs.scalarization is None else runs.scalarization.B
         if learnt is not None:
-            return learnt.copy(), *self.settings(
-                runs.units, self.curvature.largest(learnt, unit), np.full(len(unit), SMALL)
-            )
+            size = self.curvature.largest(learnt, unit)
+            return learnt.copy(), *self.settings(runs.units, size, np.full(len(unit), SMALL))
         if not self.curvature.exact:
             reach = FIRST_PROBE * np.minimum(runs.radius, 1)[:, None] * unit
             reach = np.maximum(reach, self.oracle.probe_steps(at, unit))

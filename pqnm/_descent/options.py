@@ -185,10 +185,7 @@ def read_matrices(name: str, value: Any, problem: Instance, labels: Labels | Non
         if B.shape != (n, n):
             raise ValueError(f"{name}[{i}] has shape {np.shape(entry)}, but it must be {(n, n)}.")
         if labels and rows and columns:
-            B = B[
-                np.ix_(
-                    *(inputs.label_order(f"{name}[{i}]", own, labels) for own in (rows, columns))
-                )
-            ]
+            order = (inputs.label_order(f"{name}[{i}]", own, labels) for own in (rows, columns))
+            B = B[np.ix_(*order)]
         matrices[i] = semidefinite(f"{name}[{i}]", B)
     return matrices

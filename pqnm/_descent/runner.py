@@ -58,12 +58,8 @@ class Runner:
     def route(self) -> Route:
         """Options that do not fit the problem are refused here, before the first run."""
         self.options.check(self.instance, self.labels)
-        return choose_route(
-            self.instance.region,
-            self.instance.nonsmooth,
-            self.options.subproblem,
-            self.problem.names,
-        )
+        region, terms = self.instance.region, self.instance.nonsmooth
+        return choose_route(region, terms, self.options.subproblem, self.problem.names)
 
     def run(
         self,
@@ -208,12 +204,8 @@ def checked_points(
         start = oracle.points(np.arange(len(X)), X, near)
         if start.finite().all():
             return start
-    checks = (
-        ("", "smooth", start.g),
-        ("", "nonsmooth", start.h),
-        ("The gradient of ", "smooth", start.G),
-    )
-    for what, side, values in checks:
+    checks = ("", "smooth", start.g), ("", "nonsmooth", start.h)
+    for what, side, values in (*checks, ("The gradient of ", "smooth", start.G)):
         for where in np.argwhere(~np.isfinite(values))[:1]:
             k, i = where[:2]
             moved = ", once projected onto the feasible set" if projected[k] else ""

@@ -45,9 +45,8 @@ class Line:
         """F(x + λd), for one λ or one for each run."""
         problem = self._damping.problem
         X = problem.region.clip(self.x + np.reshape(step, (-1, 1)) * self.d)
-        return np.asarray(
-            sum(self._damping.oracle.values(self._runs.at.run, X)) + problem.constants
-        )
+        g, h = self._damping.oracle.values(self._runs.at.run, X)
+        return np.asarray(g + h + problem.constants)
 
     def backtrack(self, slack: Any = 0) -> Array:
         """For each run, the longest λ of 1, ζ, ζ², … with F_i(x + λd) ≤ F_i(x) + slack_i + τλθ.
@@ -172,14 +171,12 @@ def attempt(
         finite &= np.isfinite(bend).all(axis=1)
         trapezoid = dots(at.G, s[:, None]) + bend / 2 + share * steps.dh
         change = beneath_rounding(measured, trapezoid, sizes.noise)
-        passed &= (
-            sizes.merit(change - ROUNDING / 10 * dots(sizes.force, np.abs(s)[:, None])) <= required
-        )
+        rounding = ROUNDING / 10 * dots(sizes.force, np.abs(s)[:, None])
+        passed &= sizes.merit(change - rounding) <= required
         if expected_bend is not None:
             proven = sizes.merit(measured + sizes.noise) <= required
-            passed &= proven | (
-                apply(sizes.mix, np.abs(bend)).max(axis=1) >= LEAST_BEND * expected_bend
-            )
+            bent = apply(sizes.mix, np.abs(bend)).max(axis=1) >= LEAST_BEND * expected_bend
+            passed &= proven | bent
     setback = np.where(finite, np.where(passed, RUNNING, STALLED), NOT_FINITE)
     return Move(to, np.full(len(x), step), change, setback)
 

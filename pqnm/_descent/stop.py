@@ -1,7 +1,7 @@
 """Step 3: when a run ends, and with which status. A stop never moves x."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,17 +90,14 @@ class JudgedStop(PaperStop):
         w = model.sizes.weights(model.steps.lam)
         gain, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
         doubts = np.where(gain < PROGRESS * least, 0, some.checks.doubts + 1)
-        may_have_kinks = bool(self.damping.oracle.functions)  # only a user's function can hide one
-        endings: list[tuple[Array, Any]] = [
-            (converged, CONVERGED),
-            (_no_step(own) & (doubts >= STUCK), SUBPROBLEM_FAILED),
-            (adrift[rows] & (doubts >= ADRIFT), UNRESOLVED),
-            (stuck[rows] & (doubts >= STUCK), some.setback),
-            ((some.step < CRAWL) & (doubts >= CRAWLING) & may_have_kinks, STALLED),
-        ]
-        status[rows] = np.select(
-            [when for when, _ in endings], [end for _, end in endings], RUNNING
-        )
+        # Built-in terms are smooth, so a run that crawls on them is only slow.
+        crawling = (some.step < CRAWL) & bool(self.damping.oracle.functions)
+        found = np.full(len(rows), RUNNING)
+        found[crawling & (doubts >= CRAWLING)] = STALLED
+        found = np.where(stuck[rows] & (doubts >= STUCK), some.setback, found)
+        found[adrift[rows] & (doubts >= ADRIFT)] = UNRESOLVED
+        found[_no_step(own) & (doubts >= STUCK)] = SUBPROBLEM_FAILED
+        status[rows] = np.where(converged, CONVERGED, found)
         weights = put(weights, rows[converged], w[converged])
         some = replace(some, at=model.runs.at)
         if len(going := np.flatnonzero(status[rows] == RUNNING)):

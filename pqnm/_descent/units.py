@@ -50,28 +50,23 @@ def units_and_scales(
     floor = (least * (force + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(force, curvature, near), floor)
-    for attempt in range(3):  # at x = 0, fall back on the curvature, the widths, and the last unit
-        if scale.all():
-            break
-        far = (
-            np.where(curvature > 0, width, 0),
-            np.nan_to_num(width, posinf=0),
-            units.unit[:, None],
-        )
-        found = _scale(force, curvature, far[attempt])
-        if attempt == 2:
-            found += (curvature * far[2] ** 2).max(axis=2)
-        scale = np.where(scale > 0, scale, found)
+    if not scale.all():  # at x = 0, fall back on the curvature, the widths, and the last unit
+        last = units.unit[:, None]
+        for found in (
+            _scale(force, curvature, np.where(curvature > 0, width, 0)),
+            _scale(force, curvature, np.nan_to_num(width, posinf=0)),
+            _scale(force, curvature, last) + (curvature * last**2).max(axis=2),
+        ):
+            scale = np.where(scale > 0, scale, found)
     if w is not None and w.shape[1] > 1:  # an objective counts for no more than its weight allows
         total = _scale(w[:, None] @ force, w[:, None] @ curvature, near)[:, 0]
         total = np.maximum(total, dots(w, floor))[:, None]
         scale = np.where(total > 0, np.fmin(scale, total / w), scale)
     own = own_units(force, curvature, scale)
-    if w is None:
-        unit = np.fmin.reduce(own, axis=1)
-    else:
-        unit = np.fmin.reduce(np.where(w[:, :, None] > 0, own, np.inf), axis=1)
-        unit = np.where(unit < np.inf, unit, np.fmin.reduce(own, axis=1))
+    unit = np.fmin.reduce(own, axis=1)
+    if w is not None:  # the objectives that have a weight come first
+        weighted = np.fmin.reduce(np.where(w[:, :, None] > 0, own, np.inf), axis=1)
+        unit = np.where(weighted < np.inf, weighted, unit)
     return np.where((unit > 0) & (unit < np.inf), unit, units.unit), scale
 
 
@@ -135,10 +130,8 @@ def measure(
     again = ((3 * steps > unit) | (unit > FORESIGHT * 10 * guess)).any(axis=1)
     again &= np.abs(np.log(unit / guess)).max(axis=1) > np.log(SAMPLING_ERROR)
     if len(rows := np.flatnonzero(again | uneven if sampled else again)):
-        some = at[rows], hints[rows], unit[rows]
-        finer, H_finer = measure(
-            oracle, *some, start, dense, attempt + 1, None if held is None else held[rows]
-        )
+        some, held = (at[rows], hints[rows], unit[rows]), None if held is None else held[rows]
+        finer, H_finer = measure(oracle, *some, start, dense, attempt + 1, held)
         units = units.put(rows, finer)
         H = H if H is None or problem.quadratic else put(H, rows, H_finer)
     return units, H
