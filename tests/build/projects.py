@@ -23,8 +23,6 @@ def clone(target):
     ignored = [".git", ".venv", "build", "reports", "*.egg-info", ".*_cache", ".hypothesis"]
     target.mkdir()
     for path in ROOT.iterdir():
-        if path.is_file():
-            shutil.copy(path, target)
-        elif not any(path.match(pattern) for pattern in ignored):
-            shutil.copytree(path, target / path.name)
+        if not any(path.match(pattern) for pattern in ignored):  # in a worktree, .git is a file
+            (shutil.copy if path.is_file() else shutil.copytree)(path, target / path.name)
     return target

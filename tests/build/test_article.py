@@ -1,5 +1,6 @@
 """The article as a reader gets it, and the README's figures beside it."""
 
+import re
 import shutil
 import subprocess
 
@@ -10,7 +11,7 @@ from matplotlib.image import imread
 
 from compendium import style
 from projects import ROOT
-from tools.site import article
+from tools.site import article, charts
 from tools.site.facts import Facts
 
 
@@ -19,12 +20,22 @@ def facts():
     return Facts(ROOT)
 
 
-@pytest.mark.skipif(not shutil.which("gs"), reason="needs Ghostscript")
-def test_ghostscript_shows_the_markers_the_version_and_lettered_figures(facts, tmp_path):
-    article.write(ROOT, facts, tmp_path / "images", tmp_path / "a.pdf")
+@pytest.fixture(scope="module")
+def pdf(facts, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("article")
+    article.write(ROOT, facts, charts.save_all(facts, folder / "images"), folder / "a.pdf")
+    return folder / "a.pdf"
 
+
+def test_the_article_has_eight_to_eleven_pages(pdf):
+    (pages,) = re.findall(rb"<xmpTPg:NPages>(\d+)", pdf.read_bytes())
+    assert 8 <= int(pages) <= 11
+
+
+@pytest.mark.skipif(not shutil.which("gs"), reason="needs Ghostscript")
+def test_ghostscript_shows_the_markers_the_version_and_lettered_figures(facts, pdf, tmp_path):
     def ghostscript(*options):
-        command = ["gs", "-q", "-dNOPAUSE", "-dBATCH", *options, "a.pdf"]
+        command = ["gs", "-q", "-dNOPAUSE", "-dBATCH", *options, pdf]
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
 
     text = "".join(ghostscript("-sDEVICE=txtwrite", "-o", "-").decode(errors="replace").split())

@@ -16,15 +16,8 @@ sys.exit(pytest.main(sys.argv[1:]))
 
 
 def test_the_solvers_tests_load_without_them():
-    command = [
-        sys.executable,
-        "-c",
-        SCRIPT,
-        "--collect-only",
-        "-q",
-        "tests/solver",
-        "tests/released",
-    ]
+    arguments = ["--collect-only", "--assert=plain", "-q", "tests/solver", "tests/released"]
+    command = [sys.executable, "-c", SCRIPT, *arguments]
     env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr

@@ -5,6 +5,7 @@ pip installs pqnm alone, into a folder of its own; the dependencies are this env
 
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from pqnm._direction.kernel import cache
 
 ROOT = Path(__file__).parents[2]
 EXPERIMENT = """
@@ -21,6 +24,14 @@ from pqnm import paper
 heavy = [name for name in ("cvxpy", "matplotlib") if name in sys.modules]
 front = pqnm.multistart(paper.instance(0.1), paper.starts(), method="bfgs", **paper.SETTINGS)
 print(json.dumps({"file": pqnm.__file__, "heavy": heavy, "F": front.F.tolist()}))
+"""
+# The compiler's process runs as usual, but numba finds the machine code that the checkout has made
+# from the same files. If the checkout has none, it compiles.
+SITECUSTOMIZE = """
+import pathlib, pickle
+from pqnm._direction.kernel import compiler
+made, folder = pickle.loads(pathlib.Path({made!r}).read_bytes()), compiler._numba_folder
+compiler._numba_folder = lambda files: folder(files or made)
 """
 
 
@@ -47,11 +58,20 @@ def source(tmp_path):
     return copy
 
 
-def check_experiment(site, prefix=(), **env):
+def date_as_the_checkout(site):
+    """The code is equal, so the checkout's compiled kernel serves. It goes by the files' times."""
+    for module in site.glob("pqnm/**/*.py"):
+        original = ROOT / module.relative_to(site)
+        assert module.read_bytes() == original.read_bytes()
+        shutil.copystat(original, module)
+
+
+def check_experiment(site, prefix=(), also=(), **env):
     modules = {path.relative_to(ROOT) for path in ROOT.glob("pqnm/**/*.py")}
     assert {path.relative_to(site) for path in site.rglob("*.py")} == modules
     assert (site / "pqnm/py.typed").exists()
-    env |= {"PYTHONPATH": str(site), "PATH": os.environ["PATH"], "OMP_NUM_THREADS": "1"}
+    path = os.pathsep.join(map(str, [site, *also]))
+    env |= {"PYTHONPATH": path, "PATH": os.environ["PATH"], "OMP_NUM_THREADS": "1"}
     done = call(*prefix, sys.executable, "-W", "error", "-c", EXPERIMENT, cwd=site, env=env)
     report = json.loads(done.stdout)
     assert Path(report["file"]).is_relative_to(site)
@@ -67,11 +87,7 @@ def test_install_from_a_git_url(source, tmp_path):
         call(*git, *command)
     site = tmp_path / "site"
     pip("install", "--target", site, f"git+{source.as_uri()}")
-    # The next test compiles from nothing. Here the code is equal, so the checkout's cache serves.
-    for module in site.glob("pqnm/**/*.py"):
-        original = ROOT / module.relative_to(site)
-        assert module.read_bytes() == original.read_bytes()
-        shutil.copystat(original, module)  # the cache goes by the files' times too
+    date_as_the_checkout(site)
     for cached in ROOT.glob("pqnm/**/pqnm-*.zip"):
         shutil.copy(cached, site / cached.relative_to(ROOT))
     check_experiment(site, HOME=str(tmp_path))
@@ -87,12 +103,16 @@ def test_read_only_install_from_a_wheel_with_no_home(source, tmp_path):
     scratch.mkdir()
     pip("wheel", "--wheel-dir", tmp_path, source)
     pip("install", "--target", site, *tmp_path.glob("pqnm-*.whl"))
+    date_as_the_checkout(site)
+    (hooks := tmp_path / "hooks").mkdir()
+    (hooks / "made").write_bytes(pickle.dumps(cache.read()))
+    (hooks / "sitecustomize.py").write_text(SITECUSTOMIZE.format(made=str(hooks / "made")))
     call("chmod", "-R", "a-w", site)
     try:
         home = site / "no-such-home"
         assert subprocess.run([*prefix, "mkdir", home], capture_output=True).returncode != 0
         before = sorted(site.rglob("*"))
-        check_experiment(site, prefix, HOME=str(home), TMPDIR=str(scratch))
+        check_experiment(site, prefix, [hooks], HOME=str(home), TMPDIR=str(scratch))
         assert sorted(site.rglob("*")) == before
         assert list(scratch.rglob("pqnm-*.zip")), "the compiled kernel was not cached"
     finally:

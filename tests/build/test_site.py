@@ -40,17 +40,30 @@ def site(tmp_path_factory):
     return project / "reports"
 
 
-@pytest.fixture
-def phone(browser, site):
-    """A page. No request may fail or leave the site, and no script may raise."""
-    with browser.new_page(
-        viewport={"width": 375, "height": 700}, offline=True, has_touch=True
-    ) as page:
-        requests, faults = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("requestfailed", lambda request: faults.append(request.url))
-        page.on("pageerror", lambda error: faults.append(error.message))
+@pytest.fixture(scope="module")
+def window(browser):
+    """One for all tests, since Chromium takes longer to open a window than to load most pages."""
+    size = {"width": 375, "height": 700}
+    with browser.new_page(viewport=size, offline=True, has_touch=True) as page:
         yield page
+
+
+@pytest.fixture
+def phone(window, site):
+    """A blank page. No request may fail or leave the site, and no script may raise."""
+    requests, faults = [], []
+    listeners = {
+        "request": lambda request: requests.append(request.url),
+        "requestfailed": lambda request: faults.append(request.url),
+        "pageerror": lambda error: faults.append(error.message),
+    }
+    for event, listener in listeners.items():
+        window.on(event, listener)
+    yield window
+    for event, listener in listeners.items():
+        window.remove_listener(event, listener)
+    window.evaluate("localStorage.clear()")  # Sphinx keeps the words of a search there
+    window.goto("about:blank")
     assert [url for url in requests if not url.startswith(site.as_uri())] + faults == []
 
 

@@ -11,7 +11,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from projects import ROOT
-from tools.site import SiteError, article, charts, check, formulas, version
+from tools.site import SiteError, article, check, formulas, version
 from tools.site.facts import Facts
 
 DOT = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
@@ -162,10 +162,3 @@ def test_no_number_is_typed_in_the_article():
     formulas = re.findall(r"\$[^$]*\$", text)
     assert not re.findall(r"\d\.\d|\d\d", " ".join(formulas))  # they hold only ½, 3 and the like
     assert not re.findall(r".*\d.*", re.sub(rf"{names}|{lengths}|\$[^$]*\$", "", text))
-
-
-def test_the_article_has_eight_to_eleven_pages(tmp_path):
-    facts = Facts(ROOT)
-    article.write(ROOT, facts, charts.save_all(facts, tmp_path / "images"), tmp_path / "a.pdf")
-    (pages,) = re.findall(rb"<xmpTPg:NPages>(\d+)", (tmp_path / "a.pdf").read_bytes())
-    assert 8 <= int(pages) <= 11
