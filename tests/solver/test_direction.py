@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import pqnm
+from benchmarks.random_problems import random_case
 from pqnm import paper, problems
+from pqnm._base.quality import EXACT
+from pqnm._direction.kernel.route import CompiledRoute
 
 ROUTES = ["compiled", "cvxpy"]
 
@@ -129,3 +132,17 @@ def test_within_rounding_of_a_stationary_origin_the_direction_is_zero(name, vari
     problem = problems.get(name, variant)
     found = pqnm.direction(problem, [entry] * problem.n)
     assert np.abs(found.d).max() < 1e-12 and abs(found.beta) < 1e-12
+
+
+def test_no_step_that_climbs_is_called_exact(monkeypatch):
+    """d = 0 has θ = 0. With linear objectives and hardly any ω, λ cannot resolve d."""
+    solve, exact = CompiledRoute.solve, []
+
+    def recorded(route, models):
+        steps = solve(route, models)
+        exact.extend(steps.theta[steps.quality == EXACT])
+        return steps
+
+    monkeypatch.setattr(CompiledRoute, "solve", recorded)
+    assert random_case(100824).solve().success
+    assert max(exact) < 1e-6

@@ -82,7 +82,8 @@ def _numba_folder(files: dict[str, bytes]) -> Iterator[Path]:
 
 def _start() -> subprocess.Popen[bytes]:
     global _process
-    _announce()
+    if file := screen():
+        print(NOTICE, file=file, flush=True)
     _process = subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import save; save()"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
@@ -91,8 +92,3 @@ def _start() -> subprocess.Popen[bytes]:
         stderr=subprocess.DEVNULL,
     )
     return _process
-
-
-def _announce() -> None:
-    if file := screen():
-        print(NOTICE, file=file, flush=True)

@@ -78,10 +78,8 @@ def _table(region: Region, kinks: Sequence[Kinks | None]) -> Table:
     np.add.at(jumps, (row, rank, owner), right - left)
     first = (knots < lower[:, None]).sum(axis=1)
     last = (knots < upper[:, None]).sum(axis=1) - 1
-    slopes = jumps.cumsum(axis=1)
-    return Table(
-        np.array(K, float, order="C"), knots, slopes, first.astype(np.int64), last.astype(np.int64)
-    )
+    ends = np.array([first, last], np.int64)
+    return Table(np.array(K, float, order="C"), knots, jumps.cumsum(axis=1), *ends)
 
 
 def _moving(term: Kinks) -> Kinks:

@@ -34,7 +34,7 @@ def slope(T: Table, W: Work, r: int, piece: int) -> float:
 
 
 @part
-def stride(W: Work) -> float:
+def max_norm(W: Work) -> float:
     """The largest entry of d / unit."""
     value = 0.0
     for j in range(len(W.free)):
@@ -52,7 +52,7 @@ def steepest(W: Work, a: Array) -> float:
 
 
 @part
-def _gauge(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
+def _set_units(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
     """Each row's unit and rounding error. The origin may be far away, so x alone sets no scale."""
     n, size = len(x), 0.0
     for j in range(n):
@@ -73,7 +73,7 @@ def _gauge(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
 def locate(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
     """The first guess: each row stays on the piece or the knot where x puts it."""
     n = len(x)
-    _gauge(T, W, x, unit, length)
+    _set_units(T, W, x, unit, length)
     for r in range(len(W.t)):
         t, near = x[r] if r < n else dot(T.K[r - n], x, n), W.blur[r]
         k = max(T.first[r] - 1, 0)
@@ -155,7 +155,7 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
             W.sizes[RANK] += 1
             continue
         _solve_R(W, column)
-        drift = DRIFT * (W.length[0] + stride(W))
+        drift = DRIFT * (W.length[0] + max_norm(W))
         allowed = W.blur[r] + drift * W.unit[r]
         for a in range(b):
             allowed += abs(column[a]) * (W.blur[W.basis[a]] + drift * W.unit[W.basis[a]])
@@ -253,7 +253,7 @@ def _first_block(T: Table, W: Work, slack: float) -> float:
 def _pin(T: Table, W: Work, every: bool) -> int:
     """Pin the rows that d carries off their pieces: all of them, or only the worst."""
     n = len(W.free)
-    near = SMALL_SOLVE * (W.length[0] + stride(W))
+    near = SMALL_SOLVE * (W.length[0] + max_norm(W))
     count, worst, excess, leftwards = 0, -1, 0.0, False
     for r in range(len(W.t)):
         if W.pinned[r] or W.du[r] != 0:  # du marks the rows that were just released

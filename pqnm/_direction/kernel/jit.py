@@ -36,9 +36,8 @@ def entry(signature: str) -> Callable[[Callable[..., Any]], "Entry"]:
 
 def plain(array: Array) -> Array:
     """The array, or a copy of it, of the kind that an entry takes: writable floats in C's order."""
-    return (
-        array if array.flags.carray and array.dtype == float else np.array(array, float, order="C")
-    )
+    fits = array.flags.carray and array.dtype == float
+    return array if fits else np.array(array, float, order="C")
 
 
 class Entry:

@@ -6,6 +6,8 @@ from pqnm._base.tolerances import EPS
 FEW_OPERATIONS, SHORT_SUM, SMALL_SOLVE = 4 * EPS, 16 * EPS, 1e-14
 # Steps let a pinned row drift this far off its knot. Mending less would drown θ near the end.
 DRIFT = 1e-12
+# No length is assumed that allows more drift than this: any step would then pass for zero.
+MOST_DRIFT = 1e-6
 # A typical change is taken to be the size of x, but at least this share of the caller's length.
 LEAST_LENGTH = 0.01
 # A row whose free entries are this small is fixed by the pinned variables alone.

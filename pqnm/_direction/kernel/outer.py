@@ -12,7 +12,7 @@ from pqnm._base.quality import EXACT, FAILED, WEIGHTED
 from pqnm._base.tolerances import EPS
 from pqnm._direction.kernel.data import Table
 from pqnm._direction.kernel.factor import divide, multiply, pivot
-from pqnm._direction.kernel.inner import advance, locate, project, solve_inner, steepest, stride
+from pqnm._direction.kernel.inner import advance, locate, max_norm, project, solve_inner, steepest
 from pqnm._direction.kernel.jit import part
 from pqnm._direction.kernel.limits import (
     DRIFT,
@@ -20,6 +20,7 @@ from pqnm._direction.kernel.limits import (
     GAP,
     LAST_GAP,
     LEAST_LENGTH,
+    MOST_DRIFT,
     SHORT_SUM,
     SLOPE_LEFT,
     SMALL_SOLVE,
@@ -234,7 +235,7 @@ def _polish(S: Subproblem, T: Table, W: Work, lam: Array, step: Array, goal: flo
         saved[j] = W.move[j]
     _shift(W, step, W.z)
     advance(W, W.z)
-    near = SMALL_SOLVE * (W.length[0] + stride(W))
+    near = SMALL_SOLVE * (W.length[0] + max_norm(W))
     for polished in (True, False):
         feasible = True
         for r in range(len(W.t)):
@@ -277,7 +278,7 @@ def _maximise(
         if not np.isfinite(phi):
             return FAILED
         gap = _gap(W, lam)
-        at_rest = stride(W) <= SMALL_SOLVE * W.length[0] and dot(lam, S.offset, len(lam)) == 0
+        at_rest = max_norm(W) <= SMALL_SOLVE * W.length[0] and dot(lam, S.offset, len(lam)) == 0
         if at_rest or gap <= SMALL_SOLVE * abs(phi):
             return EXACT
         noise = _hessian(S, T, W)
@@ -305,6 +306,6 @@ def solve(
         return quality
     # Thresholds are shares of `length`. Very near x = 0 that puts them below d's own rounding.
     step = _free_step(S, T, W)
-    return (
-        _maximise(S, T, W, x, unit, step / LEAST_LENGTH, lam) if length < DRIFT * step else quality
-    )
+    if length < DRIFT * step < MOST_DRIFT:
+        return _maximise(S, T, W, x, unit, step / LEAST_LENGTH, lam)
+    return quality

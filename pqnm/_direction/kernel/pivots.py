@@ -1,4 +1,4 @@
-"""The compiled steps of following a piecewise linear path. `_descent/path.py` has the method.
+"""The compiled steps of following a piecewise linear path. `pareto/path.py` has the method.
 
 Variable j lies on piece[j] of the kernel's table or, if it is pinned, at that piece's right end.
 """
