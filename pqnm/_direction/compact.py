@@ -8,11 +8,11 @@ kernel solves it for new multipliers and a new u. The two alternate until the fa
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from pqnm._base.arrays import Array, Batch, joined
+from pqnm._base.arrays import Array, Batch, joined, norms
 from pqnm._base.quality import EXACT, INEXACT
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._direction.model import Models, Route, Steps
@@ -21,11 +21,9 @@ from pqnm._forms.region import Region
 from pqnm._forms.rows import Kinks
 
 FULL_UP_TO = 100  # variables: so few are solved faster with B written out
-RESCUE_UP_TO = 400  # and this many can afford it where the faces do not settle
 FACES = 40  # the most that one subproblem visits; nearly all need fewer than five
 SETTLED = 1e-5  # of the step and of θ: what a few variables that still change sides may alter
 ON_A_ROW = 1e-11  # of a row's terms: the kernel leaves a row that binds closer than this
-CHUNK = 2048  # columns of V that fit the cache
 
 
 @dataclass
@@ -71,35 +69,25 @@ class CompactRoute:
         self.route, self.region = route, region
         self.name, self.augmentation, self.coarse = route.name, route.augmentation, route.coarse
         small = region.n <= FULL_UP_TO
-        self.bends = None if kinks is None or small else _Bends.of(kinks, region.n)
+        self.pieces = None if kinks is None or small else _Pieces.of(kinks, region.n)
         self._reduced: Route | None = None
 
     def solve(self, models: Models) -> Steps:
         if not isinstance(B := models.B, Compact):
             return self.route.solve(models)
-        if self.bends is None:
-            return self._written_out(models, B)
+        if self.pieces is None:
+            unit = models.unit[:, None]
+            area = 1 if unit.shape[2] == 1 else unit[..., None] * unit[:, :, None]
+            return self.route.solve(replace(models, B=B.on(B.V) / area))
         if self._reduced is None:
             size, m = B.V.shape[1] + B.gamma.shape[1], B.gamma.shape[1]
             self._reduced = choose_route(Region("", [], size), [None] * m, "compiled")
-        return joined([self._one(models[np.array([k])]) for k in range(len(models))])
-
-    def _written_out(self, models: Models, B: Compact) -> Steps:
-        unit = models.unit[:, None]
-        area = 1 if unit.shape[2] == 1 else unit[..., None] * unit[:, :, None]
-        return self.route.solve(replace(models, B=B.on(B.V) / area))
-
-    def _one(self, one: Models) -> Steps:
-        B = one.B
-        assert isinstance(B, Compact) and self.bends is not None and self._reduced is not None
-        if steps := _Subproblem(one, B, self.bends, self.region, self.route).solve(self._reduced):
-            return steps
-        if self.region.n <= RESCUE_UP_TO:
-            return self._written_out(one, B)
-        return self.route.solve(replace(one, B=B.gamma[..., None, None]))  # a plainer model
+        each = (models[np.array([k])] for k in range(len(models)))
+        parts = self.pieces, self.region, self.route
+        return joined([_Subproblem(one, *parts).solve(self._reduced) for one in each])
 
 
-class _Bends(NamedTuple):
+class _Pieces(NamedTuple):
     """Each h_i as its slopes far to the left, and their jumps at knots in rising order."""
 
     left: Array  # (m, n)
@@ -107,7 +95,7 @@ class _Bends(NamedTuple):
     jumps: Array  # (q, m, n)
 
     @classmethod
-    def of(cls, kinks: Sequence[Kinks | None], n: int) -> "_Bends":
+    def of(cls, kinks: Sequence[Kinks | None], n: int) -> "_Pieces":
         left, found = np.zeros((len(kinks), n)), dict[bytes, Array]()
         for i, term in enumerate(kinks):
             if term is not None:
@@ -130,37 +118,38 @@ class _Face(NamedTuple):
 
 
 class _Subproblem:
-    def __init__(self, one: Models, B: Compact, bends: _Bends, region: Region, route: Route):
-        self.one, self.B, self.bends, self.region, self.route = one, B, bends, region, route
+    def __init__(self, one: Models, pieces: _Pieces, region: Region, route: Route) -> None:
+        B = cast(Compact, one.B)
+        self.one, self.B, self.pieces, self.region, self.route = one, B, pieces, region, route
         self.x, self.unit, self.mix, n = one.x[0], one.unit[0], one.mix[0], region.n
         self.V, self.gamma, self.omega = B.V[0], B.gamma[0], one.omega[0]
-        self.slopes, self.blur = one.G[0] + bends.left, 4 * EPS * np.abs(self.x)
-        self.ahead = bends.knots - self.x  # the d that reaches each knot
+        self.slopes, self.blur = one.G[0] + pieces.left, 4 * EPS * np.abs(self.x)
+        self.ahead = pieces.knots - self.x  # the d that reaches each knot
         self.ahead[np.abs(self.ahead) <= self.blur] = 0
         self.room = np.array([region.lower[:n], region.upper[:n]]) - self.x
 
-    def solve(self, reduced: Route) -> Steps | None:
-        """The step, or None if the faces do not settle."""
+    def solve(self, reduced: Route) -> Steps:
+        """If the faces do not settle, the step is for the plainer model B_i = γ_i·I."""
         lam, u = self.one.lam[0], np.zeros(len(self.V))
         face = self._face(0 * self.x, np.zeros(len(u) + len(self.gamma)))
-        gram, fewest, stride = self._gram(face, None), np.inf, 1.0
+        gram, fewest, stride = self._gram(face), np.inf, 1.0
         for _ in range(FACES):
             best = self._best_on(face, gram, lam, reduced)
             lam, u = lam + stride * (best[0] - lam), u + stride * (best[1] - u)
             if (new := self._proximal(lam, u)) is None:
-                return None
+                break
             changed = np.flatnonzero(new.piece != face.piece)
             count = len(changed) + int(np.count_nonzero(new.binding != face.binding))
             if (count == 0 and stride == 1) or self._settled(new, lam, u):
-                return self._steps(self._levelled(new, gram, lam), lam)
+                return self._steps(new, lam)
             if 2 * len(changed) < np.count_nonzero(new.piece >= 0):
                 gram += self._gram(new, changed) - self._gram(face, changed)
             else:
-                gram = self._gram(new, None)
+                gram = self._gram(new)
             # Full strides can go in circles, so they shorten while the changes do not fall.
             stride = 1.0 if count < fewest or count == 0 else max(stride / 2, 0.1)
             face, fewest = new, min(fewest, count or np.inf)
-        return None
+        return self.route.solve(replace(self.one, B=self.B.gamma[..., None, None]))
 
     def _proximal(self, lam: Array, u: Array) -> _Face | None:
         """The minimiser for these multipliers, if Ve were u."""
@@ -178,15 +167,15 @@ class _Subproblem:
         else:
             reach = self.unit**2 / c
             d = -(w @ self.slopes + slope) * reach
-            for ahead, jump in zip(self.ahead, self.bends.jumps, strict=True):
+            for ahead, jump in zip(self.ahead, self.pieces.jumps, strict=True):
                 d = np.minimum(d, np.maximum(ahead, d - w @ jump * reach))
             d = d.clip(*self.room) if self.region.has_bounds else d
         return self._face(d, -np.append(pull, w) / c) if np.isfinite(d).all() else None
 
     def _face(self, d: Array, mixture: Array) -> _Face:
-        region, e, dh = self.region, d / self.unit, self.bends.left @ d
+        region, e, dh = self.region, d / self.unit, self.pieces.left @ d
         piece, rests = np.zeros(len(d), dtype=np.int16), np.zeros(len(d), dtype=bool)
-        for ahead, jump in zip(self.ahead, self.bends.jumps, strict=True):
+        for ahead, jump in zip(self.ahead, self.pieces.jumps, strict=True):
             piece += d > ahead
             dh += jump @ np.maximum(d - np.maximum(ahead, 0), np.minimum(ahead, 0))
         for ahead in (*self.ahead, *self.room) if region.has_bounds else self.ahead:
@@ -201,20 +190,15 @@ class _Subproblem:
         model = self.one.G[0] @ d + dh + (self.gamma * (e @ e) + self.B.pulls(u[None])[0] @ u) / 2
         return _Face(d, piece, binding, u, dh, self.one.offset[0] + self.mix @ model, mixture)
 
-    def _gram(self, face: _Face, columns: Array | None) -> Array:
+    def _gram(self, face: _Face, some: Array | slice = np.s_[:]) -> Array:
         """The inner products of V, the slopes and K, over the free ones among these variables."""
-        count = len(self.x) if columns is None else len(columns)
-        r, m, K = len(self.V), len(self.gamma), self.region.K
-        gram, block = np.zeros((r + m + len(K),) * 2), np.empty((r + m + len(K), CHUNK))
-        for first in range(0, count, CHUNK):
-            cut = slice(first, first + CHUNK)
-            some = cut if columns is None else columns[cut]
-            piece, slopes = face.piece[some], self._slopes_on(face, some)
-            T, free = block[:, : len(piece)], (piece >= 0) * 1.0
-            np.multiply(self.V[:, some], free, out=T[:r])
-            T[r:] = np.vstack([slopes, K[:, some]]) * (self.unit[some] * free)
-            gram += T @ T.T
-        return gram
+        piece, slopes = face.piece[some], self.slopes[:, some]
+        for q, jump in enumerate(self.pieces.jumps):
+            slopes = slopes + (piece > q) * jump[:, some]
+        T = np.vstack([self.V[:, some], slopes, self.region.K[:, some]])
+        T[len(self.V) :] *= self.unit[some]
+        T *= piece >= 0
+        return np.asarray(T @ T.T)
 
     def _best_on(self, face: _Face, gram: Array, lam: Array, reduced: Route) -> tuple[Array, Array]:
         """The multipliers and u that would be best if the face went on for ever."""
@@ -239,40 +223,12 @@ class _Subproblem:
         return steps.lam[0], fixed + R[:r] @ steps.d[0]
 
     def _settled(self, face: _Face, lam: Array, u: Array) -> bool:
-        e = face.d / self.unit
-        return _is_level(face, lam) and np.abs(face.u - u).max() <= SETTLED * np.sqrt(e @ e)
-
-    def _levelled(self, face: _Face, gram: Array, lam: Array) -> _Face:
-        """Near a solution, the last digit of λ upsets the terms by more than θ. So mend d."""
-        if _is_level(face, lam):
-            return face
-        r, m, (first, *others) = len(self.V), len(self.gamma), np.flatnonzero(lam > 0)
-        sides = np.zeros((len(others) + np.count_nonzero(face.binding), len(gram) - r))
-        sides[: len(others), :m] = self.mix[others] - self.mix[first]
-        sides[len(others) :, m:] = np.eye(len(face.binding))[face.binding]
-        M, wanted = sides @ gram[r:, r:] @ sides.T, np.zeros(len(sides))
-        wanted[: len(others)] = face.terms[first] - face.terms[others]
-        length = np.sqrt(np.where(M.diagonal() > 0, M.diagonal(), 1))
-        along = np.linalg.lstsq(M / length / length[:, None], wanted / length)[0] / length @ sides
-        change = along[:m] @ self._slopes_on(face, slice(None)) + along[m:] @ self.region.K
-        d = (face.d + change * self.unit**2 * (face.piece >= 0)).clip(*self.room)
-        return min(face, self._face(d, face.mixture), key=lambda found: found.terms.max())
-
-    def _slopes_on(self, face: _Face, some: slice | Array) -> Array:
-        """Those of each F_i at x, along some variables, for the pieces of this face."""
-        slopes = self.slopes[:, some]
-        for q, jump in enumerate(self.bends.jumps):
-            slopes = slopes + (face.piece[some] > q) * jump[:, some]
-        return slopes
+        """Whether the terms that have a multiplier are all at the top, and u is still Ve."""
+        top, length = face.terms.max(), norms(face.d / self.unit)
+        level = top - lam @ face.terms <= SETTLED * -top
+        return bool(level and np.abs(face.u - u).max() <= SETTLED * length)
 
     def _steps(self, face: _Face, lam: Array) -> Steps:
         e, theta = face.d / self.unit, face.terms.max()
         promise = min(theta, -self.omega * (e @ e))  # Lemma 7
-        parts = face.d, theta, face.dh, lam, EXACT, theta - promise, promise
-        return Steps(*(np.asarray(part)[None] for part in parts))
-
-
-def _is_level(face: _Face, lam: Array) -> bool:
-    """Whether the terms that have a multiplier are all at the top."""
-    top = face.terms.max()
-    return bool(top - lam @ face.terms <= SETTLED * -top)
+        return Steps.single(face.d, theta, face.dh, lam, EXACT, theta - promise, promise)

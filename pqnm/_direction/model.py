@@ -46,6 +46,11 @@ class Steps(Batch):
     error: Array  # how far θ may be from the true optimum's
     promise: Array  # θ, or the bound on it (Lemma 7) where that error has pushed θ above it
 
+    @classmethod
+    def single(cls, *parts: Array | float) -> Self:
+        """A batch of one run."""
+        return cls(*(np.asarray(part)[None] for part in parts))
+
 
 class Route(Protocol):
     """A way to solve the subproblems."""
