@@ -9,7 +9,7 @@ from pqnm._base.arrays import Array
 from pqnm._base.tolerances import ROUNDING
 from pqnm._direction.model import Models
 from pqnm._direction.routes import choose_route
-from pqnm._forms.body import NEAR, Body
+from pqnm._forms.body import FEASIBILITY, Body
 from pqnm._forms.cones import stack
 from pqnm._forms.region import Region
 from pqnm.nonsmooth import NonsmoothTerm
@@ -45,7 +45,7 @@ class Projection:
                 rows = rows[self.outside(X[rows])]
         for k in rows:
             X[k] = self._body.nearest(X[k])
-            if np.isnan(X[k]).any() or self.region.breaks_a_row(X[k : k + 1], NEAR)[0]:
+            if np.isnan(X[k]).any() or self.region.breaks_a_row(X[k : k + 1], FEASIBILITY)[0]:
                 raise ValueError(
                     "The start is not feasible, and no feasible point was found: subject_to and "
                     "the domains of the nonsmooth terms may have no point in common."

@@ -23,9 +23,7 @@ def choose_route(
 
     A route holds scratch space, so it serves one thread.
     """
-    others = [
-        title(names, i, "nonsmooth") for i, term in enumerate(terms) if term and not term.kinks
-    ]
+    others = [title(names, i, "nonsmooth") for i, h in enumerate(terms) if h and not h.kinks]
     others += ["subject_to"] if region.curved else []
     if others and subproblem == "compiled":
         raise ValueError(

@@ -8,12 +8,12 @@ from pqnm._base.arrays import Array
 from pqnm._base.tolerances import ROUNDING
 from pqnm._forms.backend import INFEASIBLE, SOLVED
 from pqnm._forms.cones import Form
-from pqnm._forms.program import ZOOM, Goal, Solution, minimize
+from pqnm._forms.program import ZOOM, Minimax, Solution, minimize
 from pqnm._forms.scaling import holds, own_units
 
 ALIKE = 1e3  # variables whose units are within this factor of their median have like sizes
 TRIES = 6  # solves, each from where the last one ended
-NEAR = 1e-9  # a solver places a point to about this share of the set's units
+FEASIBILITY = 1e-9  # a solver places a point to about this share of the set's units
 
 
 class Body:
@@ -24,11 +24,6 @@ class Body:
         """Whether the solver proves it so."""
         return self._first[2]
 
-    def plainly_holds(self, x: Array) -> bool:
-        """Whether x is in the set with the own variables at 0. If not, it still may be."""
-        z = np.append(x, np.zeros(len(self.form.cost) - self.n))
-        return holds(self.form, z)
-
     @cached_property
     def middle(self) -> tuple[Array, Array]:
         """A central z, and how far each x_j can go from it.
@@ -38,9 +33,11 @@ class Body:
         z, unit, _ = self._first
         for typical in (True, False):
             unit = own_units(self.form, z, typical, unit)
-            goal = Goal(z[: self.n], unit, 0 * z[None], np.ones(1), precision=NEAR, start=z)
-            found = minimize(self.form, goal)
-            z = found.z if found.trusted(goal) else z
+            minimax = Minimax(
+                z[: self.n], unit, 0 * z[None], np.ones(1), precision=FEASIBILITY, start=z
+            )
+            found = minimize(self.form, minimax)
+            z = found.z if found.trusted(minimax) else z
         return z, own_units(self.form, z, False, unit)
 
     @cached_property
@@ -57,7 +54,7 @@ class Body:
 
     def nearest(self, x: Array) -> Array:
         """The nearest point in the set's own units; NaN if none was found."""
-        z = np.append(x, np.zeros(len(self.form.cost) - self.n))
+        z = self.form.padded(x)
         for _ in range(TRIES):
             found = self._nearest(z, self.unit)
             step = abs((found.z[: self.n] - z[: self.n]) / self.unit).max()
@@ -69,17 +66,17 @@ class Body:
                 return found.z.clip(*self.form.ranges)[: self.n]
         return np.nan * x
 
-    def touching(self, x: Array, tolerance: float = NEAR) -> Array | None:
+    def touching(self, x: Array, tolerance: float = FEASIBILITY) -> Array | None:
         """The nearest point, if x is within the tolerance of the set, or cannot be told from it."""
-        z, radius = np.append(x, np.zeros(len(self.form.cost) - self.n)), None
+        z, radius = self.form.padded(x), None
         for _ in range(2):  # a distance that is lost in the solver's error needs a closer look
             found = self._nearest(z, self.unit, radius)
             point = found.z.clip(*self.form.ranges)[: self.n]
             if found.status != SOLVED:
                 return None
-            if np.all(abs(point - x) <= self.allowance(x, max(tolerance, NEAR))):
+            if np.all(abs(point - x) <= self.allowance(x, max(tolerance, FEASIBILITY))):
                 return point
-            if found.value > min(found.error, NEAR + found.rounding):
+            if found.value > min(found.error, FEASIBILITY + found.rounding):
                 return None
             radius = abs((point - x) / self.unit).max()
         return point
@@ -89,7 +86,7 @@ class Body:
             return Solution(SOLVED, z)
         x = z[: self.n]
         radius = radius or min(1.0, abs(x / unit).max()) or 1.0
-        return minimize(self.form, Goal(x, unit, 0 * z[None], omega=1.0, radius=radius, start=z))
+        return minimize(self.form, Minimax(x, unit, 0 * z[None], omega=1.0, radius=radius, start=z))
 
     @cached_property
     def _first(self) -> tuple[Array, Array, bool]:

@@ -97,6 +97,10 @@ class Form:
     def is_linear(self) -> bool:
         return self.layout.kinds <= {ZERO, NONNEG}
 
+    def padded(self, x: Array) -> Array:
+        """z, with the form's own variables at 0."""
+        return np.append(x, np.zeros(len(self.cost) - self.n))
+
     def matrix(self) -> Any:
         shape = len(self.b), len(self.cost)
         return sparse.csc_array((self.entry, (self.row, self.column)), shape)
@@ -113,25 +117,10 @@ class Form:
     @cached_property
     def ranges(self) -> tuple[Array, Array]:
         """Bounds on z that the rows imply, by interval arithmetic."""
-        return self._narrowed(np.full(len(self.cost), -np.inf))
-
-    def closer_ranges(self) -> tuple[Array, Array]:
-        """They also know that t ≥ r and t ≥ −r give t ≥ 0, and so they can bound an L1 ball."""
-        shape = len(self.b), len(self.cost)
-        floor = (self.layout.kind[self.row] == NONNEG) & (self.entry > 0) & (self.column >= self.n)
-        places = self.column[floor], self.row[floor]
-        adding = sparse.csr_array((1 / self.entry[floor], places), shape[::-1])
-        sums = adding @ sparse.csr_array((self.entry, (self.row, self.column)), shape)
-        count = sums.diagonal()
-        alone = (count > 0) & (abs(sums).sum(axis=1) == count)
-        return self._narrowed(
-            np.where(alone, -(adding @ self.b) / np.where(alone, count, 1), -np.inf)
-        )
-
-    def _narrowed(self, low: Array) -> tuple[Array, Array]:
-        layout, rising, high = self.layout, self.entry > 0, np.full(len(low), np.inf)
+        layout, rising = self.layout, self.entry > 0
+        low, high = np.full(len(self.cost), -np.inf), np.full(len(self.cost), np.inf)
         head = (layout.power > 0) | (layout.kind == NONNEG)
-        head |= np.where(layout.kind == EXP, layout.place > 0, False)
+        head |= (layout.kind == EXP) & (layout.place > 0)
         head |= (layout.kind == NORM) & (layout.place == 0)
         weight = np.where(layout.kind == NORM, head, layout.power)
         for _ in range(SWEEPS):

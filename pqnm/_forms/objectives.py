@@ -35,17 +35,14 @@ class Objectives:
     def _take_out_squares(self) -> None:
         """Find each cone (a·t + b)·q ≥ ‖r‖² with a constant q, whose t is only a cost."""
         form, layout, M = self.form, self.form.layout, sparse.csr_array(self.form.matrix())
-        count, heads = (
-            np.diff(M.indptr),
-            np.flatnonzero((layout.kind == SQUARE) & (layout.place == 0)),
-        )
+        count = np.diff(M.indptr)
+        heads = np.flatnonzero((layout.kind == SQUARE) & (layout.place == 0))
         heads = heads[count[heads] + count[heads + 1] == 1]
         moving, fixed = heads + count[heads + 1], heads + count[heads]
         t, a, q = M.indices[M.indptr[moving]], M.data[M.indptr[moving]], form.b[fixed]
         price = self.costs[:, t] / a  # of a·t + b, in each objective
-        lone = (
-            (t >= form.n) & (np.bincount(form.column)[t] == 1) & (q > 0) & (price.max(axis=0) > 0)
-        )
+        lone = (t >= form.n) & (np.bincount(form.column)[t] == 1)
+        lone &= (q > 0) & (price.max(axis=0) > 0)
         blocks, t, price = layout.block[heads[lone]], t[lone], price[:, lone]
         self.constants = self.constants - price @ form.b[moving[lone]]
 
@@ -55,10 +52,8 @@ class Objectives:
         factors = np.sqrt(2 * price / q[lone])[:, np.searchsorted(blocks, layout.block[tails])]
         for i, factor in enumerate(factors):
             rows, factor = tails[factor > 0], factor[factor > 0]
-            self.roots[i], self.shifts[i] = (
-                sparse.diags_array(factor) @ M[rows],
-                factor * form.b[rows],
-            )
+            self.roots[i] = sparse.diags_array(factor) @ M[rows]
+            self.shifts[i] = factor * form.b[rows]
         firsts = np.cumsum([0, *(cone.size for cone in form.cones)])[:-1]
         cones = [cone for cone, gone in zip(form.cones, taken[firsts], strict=True) if not gone]
         rest = Form.of(form.n, M[~taken], form.b[~taken], cones)
@@ -70,9 +65,8 @@ class Objectives:
         if min(np.sum(np.diff(R.indptr) ** 2.0), len(np.unique(R.indices)) ** 2) <= FILL * R.nnz:
             return
         M = sparse.block_array([[form.matrix(), None], [R, -sparse.eye_array(rows)]])
-        wider = Form.of(
-            form.n, M, np.append(form.b, self.shifts[i]), [*form.cones, Cone(ZERO, rows)]
-        )
+        b = np.append(form.b, self.shifts[i])
+        wider = Form.of(form.n, M, b, [*form.cones, Cone(ZERO, rows)])
         self.form = replace(wider, group=np.append(form.group, np.full(rows, size)))
         self.costs = np.pad(self.costs, ((0, 0), (0, rows)))
         for root in self.roots:
@@ -81,10 +75,8 @@ class Objectives:
         self.shifts[i] = np.zeros(rows)
 
     def values(self, z: Array) -> Array:
-        squares = [
-            np.sum((R @ z + c) ** 2) / 2 for R, c in zip(self.roots, self.shifts, strict=True)
-        ]
-        return np.asarray(self.costs @ z + self.constants + squares)
+        residuals = (R @ z + c for R, c in zip(self.roots, self.shifts, strict=True))
+        return np.asarray(self.costs @ z + self.constants + [np.sum(r**2) / 2 for r in residuals])
 
     def gradients(self, z: Array) -> Array:
         return self.costs + [(R @ z + c) @ R for R, c in zip(self.roots, self.shifts, strict=True)]

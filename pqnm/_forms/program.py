@@ -23,7 +23,7 @@ from pqnm._forms.backend import (
     call_clarabel,
 )
 from pqnm._forms.cones import EXP, NONNEG, NORM, POWER, PSD, Cone, Form
-from pqnm._forms.scaling import balance, shortfall
+from pqnm._forms.scaling import equilibrate, shortfall
 
 ZOOM = 1e4  # the most by which the scale changes between passes; a solver copes with as much
 PASSES = 16  # enough to zoom out to 1e30 and back
@@ -35,7 +35,7 @@ SINGLE = 1e-9  # about the relative error that one pass leaves
 TRUSTED = 1e-7  # an error is small if it is at most this share of what a natural step changes
 
 
-class Goal(NamedTuple):
+class Minimax(NamedTuple):
     """max(constant + slopes·(z − (x, 0)) + ½eᵀBe) + ω/2‖e‖², where e = (z[:n] − x) / unit."""
 
     x: Array
@@ -60,24 +60,25 @@ class Solution(NamedTuple):
     force: float = 0.0  # what a step of length 1 changes, before any cancellation
     radius: float = 0.0  # the scale of the pass, or of its step if that was longer
 
-    def trusted(self, goal: Goal) -> bool:
-        slope = abs(goal.slopes[:, : len(goal.x)] * goal.unit).max(axis=1).min()
-        force = max(self.force, slope + goal.omega * goal.radius)
-        small = TRUSTED * (abs(self.value) + force * goal.radius)
+    def trusted(self, minimax: Minimax) -> bool:
+        slope = abs(minimax.slopes[:, : len(minimax.x)] * minimax.unit).max(axis=1).min()
+        force = max(self.force, slope + minimax.omega * minimax.radius)
+        small = TRUSTED * (abs(self.value) + force * minimax.radius)
         return self.status == SOLVED and self.error <= small + 2 * self.rounding
 
 
-def minimize(form: Form, goal: Goal, backend: Backend = call_clarabel) -> Solution:
-    z = np.append(goal.x, np.zeros(len(form.cost) - form.n)) if goal.start is None else goal.start
+def minimize(form: Form, minimax: Minimax, backend: Backend = call_clarabel) -> Solution:
+    z = form.padded(minimax.x) if minimax.start is None else minimax.start
     z = z.clip(*form.ranges)
-    if goal.fixed:
-        z[: form.n] = goal.x
-    radius, lam, misses = max(goal.radius, shortfall(form, z, goal.unit)), None, 0
+    if minimax.fixed:
+        z[: form.n] = minimax.x
+    radius, lam, misses = max(minimax.radius, shortfall(form, z, minimax.unit)), None, 0
     best, ceiling = Solution(UNKNOWN, z), np.inf
+    negligible = minimax.omega * (PLACED * minimax.radius) ** 2
     for _ in range(PASSES):
-        found = _one_pass(form, goal, z, radius, lam, backend)
+        found = _one_pass(form, minimax, z, radius, lam, backend)
         if found.status != SOLVED:
-            if best.trusted(goal):
+            if best.trusted(minimax):
                 break
             # The answer may lie further out than the solver looked.
             best = best if found.status == UNKNOWN else found
@@ -88,12 +89,12 @@ def minimize(form: Form, goal: Goal, backend: Backend = call_clarabel) -> Soluti
             z, radius = found.z, radius / ZOOM
         else:
             stuck = not found.error < best.error / 2
-            misses = MISSES if stuck and _refined(best, goal) else misses + stuck
+            refined = best.radius < minimax.radius and best.trusted(minimax)
+            misses = MISSES if stuck and refined else misses + stuck
             best, ceiling = found if found.error < best.error else best, np.inf
-            enough = goal.precision * abs(best.value) + goal.omega * (PLACED * goal.radius) ** 2
-            polished = lam is not None or len(goal.slopes) == 1 or not goal.B.any()
-            enough = (enough if polished else 0) + 2 * best.rounding
-            if best.error <= enough or radius < FINEST * goal.radius:
+            polished = lam is not None or len(minimax.slopes) == 1 or not minimax.B.any()
+            enough = minimax.precision * abs(best.value) + negligible if polished else 0
+            if best.error <= enough + 2 * best.rounding or radius < FINEST * minimax.radius:
                 break
             # An error in the value leaves about its root in the point.
             doubt = np.sqrt(ZOOM * found.error / (found.force * found.radius or np.inf))
@@ -102,10 +103,6 @@ def minimize(form: Form, goal: Goal, backend: Backend = call_clarabel) -> Soluti
         if misses == MISSES:
             break
     return best
-
-
-def _refined(best: Solution, goal: Goal) -> bool:
-    return best.radius < goal.radius and best.trusted(goal)
 
 
 def value_error(form: Form) -> float:
@@ -118,27 +115,27 @@ def times(B: Array, e: Array) -> Array:
     return B @ e if B.shape[-1] > 1 else B[:, 0] * e
 
 
-def _levels(goal: Goal, z: Array) -> tuple[Array, Array]:
+def _levels(minimax: Minimax, z: Array) -> tuple[Array, Array]:
     """The terms under the max at z, and e."""
-    n = len(goal.x)
-    e = (z[:n] - goal.x) / goal.unit
-    linear = goal.slopes @ np.append(z[:n] - goal.x, z[n:])
-    return goal.constant + linear + times(goal.B, e) @ e / 2, e
+    n = len(minimax.x)
+    e = (z[:n] - minimax.x) / minimax.unit
+    linear = minimax.slopes @ np.append(z[:n] - minimax.x, z[n:])
+    return minimax.constant + linear + times(minimax.B, e) @ e / 2, e
 
 
 def _one_pass(
-    form: Form, goal: Goal, z: Array, radius: float, lam: Array | None, backend: Backend
+    form: Form, minimax: Minimax, z: Array, radius: float, lam: Array | None, backend: Backend
 ) -> Solution:
     """Solve about z: with tangents if there are multipliers `lam`, and otherwise with cones."""
-    n, terms, dense = form.n, len(goal.slopes), goal.B.shape[-1] > 1
-    frame, scale, rounding = balance(form, z, radius * goal.unit, goal.fixed)
-    (level, e), k = _levels(goal, z), scale[:n] / goal.unit
+    n, terms, dense = form.n, len(minimax.slopes), minimax.B.shape[-1] > 1
+    scaled, scale, rounding = equilibrate(form, z, radius * minimax.unit, minimax.fixed)
+    (level, e), k = _levels(minimax, z), scale[:n] / minimax.unit
     slopes, cost = np.zeros((terms, len(scale))), np.zeros(len(scale))
-    slopes[:, : len(z)] = goal.slopes * scale[: len(z)]
-    slopes[:, :n] += times(goal.B, e) * k
-    cost[:n] = goal.omega * e * k
-    B = goal.B * np.outer(k, k) if dense else goal.B[:, 0] * k**2
-    P = goal.omega * (np.diag(k**2) if dense else k**2)
+    slopes[:, : len(z)] = minimax.slopes * scale[: len(z)]
+    slopes[:, :n] += times(minimax.B, e) * k
+    cost[:n] = minimax.omega * e * k
+    B = minimax.B * np.outer(k, k) if dense else minimax.B[:, 0] * k**2
+    P = minimax.omega * (np.diag(k**2) if dense else k**2)
     curved = terms > 1 and lam is None and B.any()
     weights = np.ones(terms) if lam is None else lam
     P = P if curved else P + np.tensordot(weights, B, 1)
@@ -149,31 +146,31 @@ def _one_pass(
         return Solution(UNKNOWN, z)
     sizes = np.maximum(sizes, size)
     if terms == 1:
-        program = replace(frame, cost=(cost + slopes[0]) / size)
+        program = replace(scaled, cost=(cost + slopes[0]) / size)
     else:
         rows = np.column_stack([-slopes, np.full(terms, size), below]) / sizes[:, None]
         bends = (B.T / (2 * sizes)).T if curved else None
-        program = _under_the_max(replace(frame, cost=cost / size), rows, bends)
+        program = _under_the_max(replace(scaled, cost=cost / size), rows, bends)
     still = np.diag(k == 0) if dense else k == 0  # variables that play no part are held at 0
     status, step, dual, accuracy = backend(program, P / size + still, ROUGH if curved else TIGHT)
     if status != SOLVED:
         return Solution(status, z)
 
     if terms > 1:
-        own = dual[len(frame.b) :].reshape(terms, -1)
+        own = dual[len(scaled.b) :].reshape(terms, -1)
         weights = np.maximum(own[:, :2].sum(axis=1), 0) / sizes
         weights = weights / weights.sum() if weights.any() else np.full(terms, 1 / terms)
     end = z + (scale * step[: len(scale)])[: len(z)]
-    level, reached = _levels(goal, end)
-    value = level.max() + goal.omega / 2 * reached @ reached
+    level, reached = _levels(minimax, end)
+    value = level.max() + minimax.omega / 2 * reached @ reached
     floor = size * abs(dual[: len(rounding)]) @ rounding
-    floor += EPS * (abs(value) + weights @ abs(goal.slopes) @ abs(end))
+    floor += EPS * (abs(value) + weights @ abs(minimax.slopes) @ abs(end))
     error = size * accuracy * (1 + norms(step)) * (1 + norms(dual)) + floor
     error += level.max() - weights @ level  # the tangents' error shows as uneven terms
     if terms > 1 and lam is not None:  # and the cost had the curvature of the old multipliers
-        error += abs(weights - lam) @ (times(goal.B, reached - e) @ (reached - e))
+        error += abs(weights - lam) @ (times(minimax.B, reached - e) @ (reached - e))
     pulls = np.bincount(program.column, abs(program.entry * dual[program.row]), len(step))
-    pull = size * (pulls + abs(program.cost))[: len(z) if goal.fixed else n].max()
+    pull = size * (pulls + abs(program.cost))[: len(z) if minimax.fixed else n].max()
     force = (pull + P.max() + curved * np.tensordot(weights, B, 1).max()) / radius
     length = max(radius, abs(reached - e).max())
     return Solution(SOLVED, end, weights, value, error, floor, force, length)

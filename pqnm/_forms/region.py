@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from pqnm._base.arrays import Array, apply
 from pqnm._base.tolerances import ROUNDING
@@ -73,8 +74,6 @@ class Region:
     def width(self) -> Array:
         """An upper estimate of how far each variable can range; inf where none is known."""
         low, high = (self.lower, self.upper) if self.is_box else self.body.form.ranges
-        if len(low) > self.n and self.curved and not np.isfinite(high - low)[: self.n].all():
-            low, high = self.body.form.closer_ranges()
         return (high - low)[: self.n]
 
     @cached_property
@@ -89,18 +88,11 @@ class Region:
     def body(self) -> Body:
         equal = self.lower == self.upper
         up, down = np.isfinite(self.upper) & ~equal, np.isfinite(self.lower) & ~equal
-        row, column = np.nonzero(self.K)
-        entry = np.append(np.ones(self.n), self.K[row, column])
-        row, column = (
-            np.append(np.arange(self.n), self.n + row),
-            np.append(np.arange(self.n), column),
-        )
-        place = (np.cumsum([equal, up, down]) - 1).reshape(3, -1)
-        side, kept = np.nonzero(np.array([equal, up, down])[:, row])
-        entries = place[side, row[kept]], column[kept], np.where(side == 2, 1, -1) * entry[kept]
+        rows = sparse.vstack([sparse.eye_array(self.n), sparse.coo_array(self.K)], format="csr")
+        M = sparse.vstack([-rows[equal], -rows[up], rows[down]])
         b = np.concatenate([self.upper[equal], self.upper[up], -self.lower[down]])
         cones = Cone(ZERO, equal.sum()), Cone(NONNEG, up.sum() + down.sum())
-        return Body(stack([Form.of(self.n, (*entries, self.n), b, cones), *self.curved])[0])
+        return Body(stack([Form.of(self.n, M, b, cones), *self.curved])[0])
 
     def constraints(self, x: Any) -> list[Any]:
         """cvxpy's constraints for x to lie in the region."""
@@ -121,7 +113,4 @@ class Region:
 
     def _is_empty(self) -> bool:
         origin = self.clip(np.zeros((1, self.n)))
-        plain = not self.breaks_a_row(origin)[0] and (
-            not self.curved or self.body.plainly_holds(origin[0])
-        )
-        return not plain and self.body.is_empty()
+        return bool(self.curved or self.breaks_a_row(origin)[0]) and self.body.is_empty()

@@ -13,7 +13,7 @@ from pqnm._base.tolerances import EPS
 from pqnm._forms.backend import SOLVED, Clarabel, Outcome
 from pqnm._forms.cones import NONNEG, NORM, Cone, Form
 from pqnm._forms.objectives import Objectives
-from pqnm._forms.scaling import balance
+from pqnm._forms.scaling import equilibrate
 from pqnm._forms.simplex import Simplex
 
 TOLERANCE = 1e-9  # asked of Clarabel: a digit beyond its default costs one more step
@@ -48,7 +48,7 @@ class Scaled:
 
     def __init__(self, problem: Objectives, centre: Array, reach: Array, horizon: Array) -> None:
         self.centre, self.reach, self.curved = centre, reach, problem.curved
-        self.form, scale, self.rounding = balance(problem.form, centre, reach)
+        self.form, scale, self.rounding = equilibrate(problem.form, centre, reach)
         rows = np.count_nonzero(np.bincount(self.form.row) > 1)
         self.simplex = problem.is_linear and bool(rows <= MOST_ROWS)
         self.scale, width = scale[: len(centre)], len(scale) + 1  # the last variable is t
@@ -61,16 +61,10 @@ class Scaled:
         self.sizes = np.maximum(abs(self.slopes).max(axis=1), bends) + (self.changes == 0)
 
         # The Hessians' upper triangles, as rows of entries on one pattern.
-        grams = [sparse.triu(R.T @ R, format="coo") for R in self.roots if R.nnz]
-        places = [gram.col.astype(np.int64) * width + gram.row for gram in grams]
-        pattern = np.unique(np.concatenate([np.zeros(0, int), *places]))
-        self.hessians = np.zeros((len(bends), len(pattern)))
-        for i, gram, place in zip(
-            np.flatnonzero([R.nnz for R in self.roots]), grams, places, strict=True
-        ):
-            self.hessians[i, np.searchsorted(pattern, place)] = gram.data
-        starts = np.searchsorted(pattern, width * np.arange(width + 1))
-        self.P = sparse.csc_array((np.zeros(len(pattern)), pattern % width, starts), (width, width))
+        grams = [sparse.csr_array(R.T @ R) for R in self.roots]
+        self.P = sparse.triu(sum(map(abs, grams)), format="csc")
+        places = self.P.tocoo().coords
+        self.hessians = np.array([gram[places] if gram.nnz else 0 * self.P.data for gram in grams])
         self._solvers: dict[Any, tuple[Any, Array, Array]] = {}
 
     def solve(self, question: Question) -> Answer:
@@ -96,16 +90,14 @@ class Scaled:
         prices = np.bincount(which[owners], found.dual[heads], len(limits))
         weights = weights + size * np.maximum(prices, 0) / self.sizes
         if self.simplex and not weights.all():  # an objective with no weight must still be low
-            found = found._replace(
-                z=solver.among_the_best((weights == 0) / self.sizes @ self.slopes)
-            )
+            others = (weights == 0) / self.sizes @ self.slopes
+            found = found._replace(z=solver.among_the_best(others))
         z = self.centre + self.scale * found.z[: len(self.scale)]
         rounding = size * abs(found.dual[: len(self.rounding)]) @ self.rounding
         rounding += EPS * weights @ (abs(self.values) + self.changes * EPS)
         error = size * _error(solver.form, P, cost, b, found, self.far) + rounding
-        return Answer(
-            SOLVED, z, self.reach, weights, error, rounding, abs(z - self.centre)[: self.form.n]
-        )
+        step = abs(z - self.centre)[: self.form.n]
+        return Answer(SOLVED, z, self.reach, weights, error, rounding, step)
 
     def _with_limits(self, which: Array, column: Array) -> tuple[Any, Array, Array]:
         """A solver with a limit on each of these objectives; the rows that hold a limit, and whose.
@@ -113,26 +105,23 @@ class Scaled:
         With p for the room that the linear part leaves, p ≥ ½‖w‖² is p + ½ ≥ ‖(p − ½, w)‖.
         """
         form, first, heads, owners = self.form, len(self.form.b), list[int](), list[int]()
-        parts, b, cones = [(form.row, form.column, form.entry)], [form.b], list(form.cones)
+        parts, cones = [(form.row, form.column, form.entry)], list(form.cones)
+        b: list[Any] = [form.b]
         for k, i in enumerate(which):
             room, R = np.append(-self.slopes[i, :-1], column[k]) / self.sizes[i], self.roots[i]
             used, count = np.flatnonzero(room), 2 if self.curved[i] else 1
             parts += [(np.full(len(used), first + j), used, room[used]) for j in range(count)]
             parts.append((first + count + R.row, R.col, R.data / np.sqrt(self.sizes[i])))
-            b.append(
-                np.append([0.5, -0.5], np.zeros(R.shape[0])) if self.curved[i] else np.zeros(1)
-            )
+            b.append(np.append([0.5, -0.5], np.zeros(R.shape[0])) if self.curved[i] else [0.0])
             cones.append(Cone(NORM if self.curved[i] else NONNEG, len(b[-1])))
             heads, owners = [*heads, *range(first, first + count)], owners + [k] * count
             first += len(b[-1])
         M = *map(np.concatenate, zip(*parts, strict=True)), self.slopes.shape[1]
         whole = Form.of(form.n, M, np.concatenate(b), cones)
-        solver = (
-            Simplex(whole, len(which))
-            if self.simplex
-            else Clarabel(whole, TOLERANCE, REGULARIZATION)
-        )
-        return solver, np.array(heads, int), np.array(owners, int)
+        rows = np.array(heads, int), np.array(owners, int)
+        if self.simplex:
+            return Simplex(whole, len(which)), *rows
+        return Clarabel(whole, TOLERANCE, REGULARIZATION), *rows
 
 
 def _error(form: Form, P: Any, cost: Array, b: Array, found: Outcome, far: Array) -> float:

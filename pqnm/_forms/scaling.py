@@ -19,12 +19,15 @@ TOUCH = 1e-11  # a solver may leave a point this many of its units off a side th
 NARROW = 1e-2  # a cone is stretched once the part in view is less than this share of its size
 
 
-class Frame(NamedTuple):
+class Equilibrated(NamedTuple):
     """A form in ẑ, where z = centre + scale·ẑ. Its cones are those that solvers know."""
 
     form: Form
     scale: Array
     rounding: Array  # of each entry of b
+
+
+Frame = Equilibrated  # its name in released pickles
 
 
 class _Sizes(NamedTuple):
@@ -79,7 +82,7 @@ def shortfall(form: Form, z: Array, unit: Array) -> float:
     return float(np.max(-gap[alone] / share[alone], initial=0))
 
 
-def balance(form: Form, z: Array, reach: Array, fixed: bool = False) -> Frame:
+def equilibrate(form: Form, z: Array, reach: Array, fixed: bool = False) -> Equilibrated:
     """The form about z, for moves of x of about `reach`. If `fixed`, x itself stays put."""
     n, layout = form.n, form.layout
     (s, rounding), (low, high) = slack(form, z), form.ranges
@@ -91,7 +94,7 @@ def balance(form: Form, z: Array, reach: Array, fixed: bool = False) -> Frame:
     if pinned.any():
         s, rounding = slack(form, z, 16 * blur * np.append(pinned, 0 * z[n:]))
     known = np.append(np.where(pinned, reach, np.minimum(reach, width)), np.nan * z[n:])
-    scale = _spread(form, s, known)
+    scale = _spread(form, s, known, typical=False, curving=False)
     scale[:n][pinned | fixed] = 0
     entry = form.entry * scale[form.column]
     change = form.row_maxima(abs(entry))
@@ -115,17 +118,18 @@ def balance(form: Form, z: Array, reach: Array, fixed: bool = False) -> Frame:
     view = np.maximum(np.maximum(share, abs(gap)), EPS)
     round_ = (layout.kind == NORM) | (layout.kind == SQUARE)
     if np.any(round_ & (view < NARROW) & (share > 0)):
-        return _stretched(form, Frame(scaled, scale, rounding), round_, view)
-    return Frame(scaled, scale, rounding)
+        return _stretched(Equilibrated(scaled, scale, rounding), round_, view)
+    return Equilibrated(scaled, scale, rounding)
 
 
-def _stretched(form: Form, frame: Frame, cone: Array, view: Array) -> Frame:
+def _stretched(given: Equilibrated, cone: Array, view: Array) -> Equilibrated:
     """Magnify a small patch of each round cone, by a map of the cone onto itself.
 
     With u the direction of the patch, the cone is pq ≥ ‖w‖² for p, q = s₀ ± u·s₁. The map divides
     q by `view` and w by its root. Two new variables, the changes of p and q, keep the rows sparse.
     """
-    (old, scale, rounding), layout = frame, form.layout
+    old, scale, rounding = given
+    layout = old.layout
     head, rows = cone & (layout.place == 0), np.flatnonzero(cone)
     count, which = int(head.sum()), np.cumsum(head) - 1
     tail = np.where(cone & ~head, old.b, 0)
@@ -148,12 +152,10 @@ def _stretched(form: Form, frame: Frame, cone: Array, view: Array) -> Frame:
     b = np.append(np.where(cone, (head * (p + q) + u * (p - q)) / 2, old.b), 0 * new)
     cones, cost = (*old.cones, Cone(ZERO, 2 * count)), np.append(old.cost, 0 * new)
     stretched = replace(old, row=row, column=column, entry=entry, b=b, cones=cones, cost=cost)
-    return Frame(stretched, np.append(scale, 0 * new), np.append(rounding / r, 0 * new))
+    return Equilibrated(stretched, np.append(scale, 0 * new), np.append(rounding / r, 0 * new))
 
 
-def _spread(
-    form: Form, s: Array, scale: Array, typical: bool = False, curving: bool = False
-) -> Array:
+def _spread(form: Form, s: Array, scale: Array, typical: bool, curving: bool) -> Array:
     """Fill in the sizes that are NaN, a layer of rows at a time.
 
     With `curving`, a cone whose side is close counts as far off as it takes to curve.
@@ -220,10 +222,9 @@ def _measure(form: Form, s: Array, change: Array, free: Array) -> _Sizes:
         spent = np.sqrt(layout.total((~left * s / size) ** 2)) + layout.largest(left * -s / size)
         gap = np.where(cone, held[layout.block] - spent, gap)
     if NORM in layout.kinds:
-        first = layout.total((place == 0) * s / size)
-        gap = np.where(
-            kind == NORM, first - np.sqrt(layout.total(((place > 0) * s / size) ** 2)), gap
-        )
+        head = layout.total((place == 0) * s / size)
+        tail = np.sqrt(layout.total(((place > 0) * s / size) ** 2))
+        gap = np.where(kind == NORM, head - tail, gap)
     if EXP in layout.kinds:
         a, b, c = np.flatnonzero(kind == EXP).reshape(-1, 3).T
         base = np.where(own[b] > 0, own[b], np.where(own[c] > 0, own[c], size[b]))

@@ -63,10 +63,8 @@ class Simplex:
         status, z, prices = self._minimize(cost)
         if status != SOLVED:
             return Outcome(status)
-        self._z, self._prices = (
-            z,
-            prices * (abs(prices) > TOLERANCE * abs(cost).max() / LARGEST_COST),
-        )
+        self._z = z
+        self._prices = prices * (abs(prices) > TOLERANCE * abs(cost).max() / LARGEST_COST)
         dual, tight = np.zeros(len(self.form.b)), self.tight
         dual[self.rows] = prices[len(z) :]
         dual[self.bounds[tight]] = prices[self.column[tight]] / self.entry[tight]

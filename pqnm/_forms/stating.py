@@ -16,7 +16,7 @@ from pqnm._base.arrays import Array
 from pqnm._forms.backend import UNBOUNDED
 from pqnm._forms.body import Body
 from pqnm._forms.cones import EXP, NONNEG, NORM, POWER, PSD, SQUARE, ZERO, Cone, Form
-from pqnm._forms.program import Goal, minimize
+from pqnm._forms.program import Minimax, minimize
 from pqnm._forms.scaling import own_units
 from pqnm._forms.shapes import matrix_root
 
@@ -52,13 +52,13 @@ class Statement:
 
     def _at(self, x: Array, conditions: Sequence[Any]) -> float:
         if self.needs_solver:
-            form, z = self.form, np.append(x, np.zeros(len(self.form.cost) - len(x)))
+            form, z = self.form, self.form.padded(x)
             start, unit = np.array([form.constant + form.cost @ z]), own_units(form, z, True)
-            goal = Goal(x, unit, form.cost[None], start, fixed=True)
-            found = minimize(form, goal)
+            minimax = Minimax(x, unit, form.cost[None], start, fixed=True)
+            found = minimize(form, minimax)
             if found.status == UNBOUNDED:
                 return -np.inf
-            return found.value if found.trusted(goal) else np.nan
+            return found.value if found.trusted(minimax) else np.nan
         with LOCK:
             self._x.save_value(x)
             if not all(np.all(condition.residual <= 0) for condition in conditions):
@@ -77,42 +77,36 @@ def restated(form: Form, x: Any) -> tuple[Any, list[Any]]:
     """The form as a cvxpy expression in x and new variables, with its constraints."""
     own = len(form.cost) - form.n
     z = cp.hstack([x, cp.Variable(own)]) if own else x
-    M = sparse.csr_array(form.matrix())
-    held = in_cones(form.cones, lambda rows: M[rows] @ z + form.b[rows])
-    return form.cost @ z + form.constant, [constraint for constraint, _ in held]
+    limits = in_cones(form.cones, form.matrix() @ z + form.b) if form.cones else []
+    return form.cost @ z + form.constant, limits
 
 
-def in_cones(cones: Sequence[Cone], s: Callable[[Array], Any]) -> list[tuple[Any, Array]]:
-    """Constraints that put `s(rows)` in the cones, each with its rows. Like cones share one."""
+def in_cones(cones: Sequence[Cone], s: Any) -> list[Any]:
+    """Constraints that put the vector s in the cones. Like cones share one."""
     blocks, first = defaultdict(list), 0
     for cone in cones:
         alone = cone.kind in (ZERO, NONNEG, PSD) or len(cone.powers) > 2
         blocks[cone, first if alone else 0].append(first + np.arange(cone.size))
         first += cone.size
-    return [
-        (_in_cone(cone, np.array(rows), s), np.array(rows)) for (cone, _), rows in blocks.items()
-    ]
+    return [_in_cone(cone, np.array(rows), s) for (cone, _), rows in blocks.items()]
 
 
-def _in_cone(cone: Cone, rows: Array, s: Callable[[Array], Any]) -> Any:
-    def lines(part: Array) -> Any:
-        return cp.reshape(s(part.ravel()), part.shape, order="C")
-
+def _in_cone(cone: Cone, rows: Array, s: Any) -> Any:
     if cone.kind in (ZERO, NONNEG):
-        return (cp.Zero if cone.kind == ZERO else cp.NonNeg)(s(rows[0]))
+        return (cp.Zero if cone.kind == ZERO else cp.NonNeg)(s[rows[0]])
     if cone.kind == NORM:
-        return cp.SOC(s(rows[:, 0]), lines(rows[:, 1:]), axis=1)
+        return cp.SOC(s[rows[:, 0]], s[rows[:, 1:]], axis=1)
     if cone.kind == SQUARE:
-        p, q = lines(rows[:, :1]), lines(rows[:, 1:2])
-        return cp.SOC((p + q)[:, 0], cp.hstack([p - q, 2 * lines(rows[:, 2:])]), axis=1)
+        p, q = s[rows[:, :1]], s[rows[:, 1:2]]
+        return cp.SOC((p + q)[:, 0], cp.hstack([p - q, 2 * s[rows[:, 2:]]]), axis=1)
     if cone.kind == EXP:
-        return cp.ExpCone(*map(s, rows.T))
+        return cp.ExpCone(*(s[row] for row in rows.T))
     if cone.kind == POWER and cone.size == 3:
-        return cp.PowCone3D(*map(s, rows.T), cone.powers[0])
+        return cp.PowCone3D(*(s[row] for row in rows.T), cone.powers[0])
     if cone.kind == POWER:
-        return cp.PowConeND(s(rows[0, :-1]), s(rows[0, -1:])[0], np.array(cone.powers))
+        return cp.PowConeND(s[rows[0, :-1]], s[rows[0, -1]], np.array(cone.powers))
     i, j = np.sort(np.indices((int(np.sqrt(2 * cone.size)),) * 2), axis=0)
-    return cp.multiply(np.where(i == j, 1, 0.5**0.5), lines(rows[0, j * (j + 1) // 2 + i])) >> 0
+    return cp.multiply(np.where(i == j, 1, 0.5**0.5), s[rows[0, j * (j + 1) // 2 + i]]) >> 0
 
 
 def _checked(name: str, found: Any, x: Any) -> tuple[Any, list[Any]]:
@@ -208,10 +202,8 @@ def cone_form(x: Any, value: Any, limits: list[Any]) -> Form:
     # cvxpy writes pq ≥ ‖w‖² with rows p + q and p − q, which would lose a q that is tiny.
     squares, first = [], dims.zero + dims.nonneg
     for size in dims.soc:
-        upper, lower = (
-            set(M.indices[M.indptr[r] : M.indptr[r + 1]]) for r in (first, first + (size > 1))
-        )
-        square = size > 2 and bool(upper) and upper == lower
+        upper, lower = np.split(M.indices, M.indptr[[first, first + 1, first + min(size, 2)]])[1:3]
+        square = size > 2 and len(upper) > 0 and set(upper) == set(lower)
         squares += [first] * square
         cones.append(Cone(SQUARE, size, (0.5, 0.5)) if square else Cone(NORM, size))
         first += size

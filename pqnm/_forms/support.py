@@ -8,11 +8,11 @@ from scipy import sparse
 
 from pqnm._base.arrays import Array, apply, dots, generic_direction, norms
 from pqnm._forms.backend import SOLVED
-from pqnm._forms.body import NEAR
+from pqnm._forms.body import FEASIBILITY
 from pqnm._forms.cones import EXP, NORM, POWER, ZERO, Cone, Form
-from pqnm._forms.program import Goal, minimize
+from pqnm._forms.program import Minimax, minimize
 from pqnm._forms.region import Region
-from pqnm._forms.scaling import Frame, balance
+from pqnm._forms.scaling import Equilibrated, equilibrate
 from pqnm._forms.simplex import Simplex
 
 ROUNDS = 2  # of exploring the set: the second starts from the units that the first found
@@ -32,9 +32,8 @@ class BallSupport:
 
     @cached_property
     def form(self) -> Form:
-        M = sparse.block_array(
-            [[None, sparse.eye_array(1)], [sparse.coo_array(self.shape.T), None]]
-        )
+        head, tail = sparse.eye_array(1), sparse.coo_array(self.shape.T)
+        M = sparse.block_array([[None, head], [tail, None]])
         cones, cost = [Cone(NORM, M.shape[0])], np.append(self.center, 1)
         return Form.of(len(self.center), M, np.zeros(M.shape[0]), cones, cost)
 
@@ -46,20 +45,18 @@ class Support:
         self.region, self.n = region, region.n
 
     def is_bounded(self) -> bool:
-        return self._extent is not None
+        return bool(np.isfinite(self._extent[1]).all())
 
     def slopes(self) -> Array:
         """Roughly the largest |u_j| in the set."""
-        assert self._extent is not None
         (centre, span), (low, high) = self._extent, self.region.body.form.ranges
         return np.minimum(abs(centre[: self.n]) + span, np.maximum(-low, high)[: self.n])
 
     def value(self, X: Array) -> Array:
         """NaN where the solver cannot tell."""
-        assert self._extent is not None
         (centre, span), values = self._extent, np.full(len(X), np.nan)
-        frame, scale, _ = self._frame
-        simplex, own = Simplex(frame) if frame.is_linear else None, np.zeros(len(scale) - self.n)
+        scaled, scale, _ = self._equilibrated
+        simplex, own = Simplex(scaled) if scaled.is_linear else None, np.zeros(len(scale) - self.n)
         for k in np.flatnonzero(np.isfinite(X).all(axis=1)):
             if simplex is not None:
                 simplex.forget()
@@ -73,8 +70,7 @@ class Support:
     @cached_property
     def form(self) -> Form:
         """The least centre·x + bᵀw, over w in the dual cones with Mᵀw + (scale·x, 0) = 0."""
-        assert self._extent is not None
-        n, (primal, scale, _) = self.n, self._frame
+        n, (primal, scale, _) = self.n, self._equilibrated
         layout, rows = primal.layout, np.arange(len(primal.b))
         # Each dual cone is the image of the cone itself, or is free.
         weight = np.where((layout.kind == POWER) & (layout.power > 0), layout.power, 1)
@@ -90,25 +86,23 @@ class Support:
         return Form.of(n, M, np.zeros(M.shape[0]), cones, cost, alike=True)
 
     @cached_property
-    def _frame(self) -> Frame:
-        assert self._extent is not None
-        return balance(self.region.body.form, *self._extent)
+    def _equilibrated(self) -> Equilibrated:
+        return equilibrate(self.region.body.form, *self._extent)
 
     @cached_property
-    def _extent(self) -> tuple[Array, Array] | None:
-        """A central z, and about how far each u_j ranges. None if the set is unbounded.
+    def _extent(self) -> tuple[Array, Array]:
+        """A central z, and about how far each u_j ranges: infinitely, if the set is unbounded.
 
         A ray that leaves the set makes a generic cost, or its negative, fall without end.
         """
         if self.region.is_box:
-            width = self.region.width
-            return (self.region.inside, width) if np.isfinite(width).all() else None
+            return self.region.inside, self.region.width
         centre, span = self.region.body.middle
         for turn in range(ROUNDS):
             slope = np.roll(generic_direction(self.n), turn) / span
-            ends = [self._furthest(side, centre, span, NEAR) for side in (slope, -slope)]
+            ends = [self._furthest(side, centre, span, FEASIBILITY) for side in (slope, -slope)]
             if np.isnan(ends).any():
-                return None
+                return centre, np.full(self.n, np.inf)
             centre = (centre + ends[0] + ends[1]) / 3
             apart = abs(ends[0] - ends[1])[: self.n] / 2
             span = np.maximum(span, apart)
@@ -117,6 +111,6 @@ class Support:
     def _furthest(self, x: Array, centre: Array, span: Array, precision: float = 0.0) -> Array:
         """The z whose u goes furthest along x; NaN if none was found."""
         slopes = np.append(-x, 0 * centre[self.n :])[None]
-        goal = Goal(centre[: self.n], span, slopes, precision=precision, start=centre)
-        found = minimize(self.region.body.form, goal)
-        return found.z if found.trusted(goal) else np.nan * centre
+        minimax = Minimax(centre[: self.n], span, slopes, precision=precision, start=centre)
+        found = minimize(self.region.body.form, minimax)
+        return found.z if found.trusted(minimax) else np.nan * centre
