@@ -108,19 +108,9 @@ def _fixed(title: str, tree: Any) -> Any:
 
 def _attributes(v: Any) -> list[Any]:
     """A variable's attributes, as constraints."""
-    constraints = [v >= 0] * v.is_nonneg() + [v <= 0] * v.is_nonpos()
-    if v.attributes["bounds"] is not None:
-        flat = cp.reshape(v, v.size, order="C")
-        for side, bound in zip((-1, 1), v.attributes["bounds"], strict=True):
-            bound = getattr(bound, "value", bound)
-            bound = bound.toarray() if hasattr(bound, "toarray") else bound
-            bound = np.broadcast_to(side * np.inf if bound is None else bound, v.shape).ravel()
-            if len(k := np.flatnonzero(np.isfinite(bound))):
-                constraints.append(side * flat[k] <= side * bound[k])
+    constraints = [substituted(bound, {}) for bound in v.domain]  # signs, bounds and definiteness
     if v.ndim == 2 and v.is_symmetric() and v.size > 1:
         constraints.append(cp.upper_tri(v) == cp.upper_tri(v.T))
-    if v.attributes["PSD"] or v.attributes["NSD"]:
-        constraints.append(v >> 0 if v.attributes["PSD"] else v << 0)
     if v.attributes["diag"] or v.attributes["sparsity"]:
         zero = np.ones(v.shape, dtype=bool)
         zero[np.diag_indices(len(zero)) if v.attributes["diag"] else tuple(v.sparse_idx)] = False

@@ -299,9 +299,8 @@ def _refuse_other_entries(name: str, raw: Array, table: Table) -> None:
     if others:
         # One stray letter makes text of a whole column, so text that reads as a number comes last.
         where, entry = min(others, key=lambda pair: _reads_as_number(pair[1]))
-        message = (
-            f"{name} must hold real numbers, but it holds {entry!r:.60}{_place(table, where)}."
-        )
+        place = _place(table, where)
+        message = f"{name} must hold real numbers, but it holds {entry!r:.60}{place}."
         if any(word in type(entry).__name__.lower() for word in ("date", "time")):
             message += " Turn dates and durations into numbers, in a unit of your choice."
         raise TypeError(message)

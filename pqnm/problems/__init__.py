@@ -168,11 +168,10 @@ def get(
     build = _ALL[key]
     if n is not None:
         _check_integer("n", n, 2)
-        if inspect.signature(build).parameters:
-            return StandardProblem(key, kind, build(int(n)), delta, int(seed))
-        if n != build().n:
-            raise ValueError(f"n: {key} always has {build().n} variables, not {n}.")
-    return StandardProblem(key, kind, build(), delta, int(seed))
+    definition = build(int(n)) if n and inspect.signature(build).parameters else build()
+    if n not in (None, definition.n):
+        raise ValueError(f"n: {key} always has {definition.n} variables, not {n}.")
+    return StandardProblem(key, kind, definition, delta, int(seed))
 
 
 def _check_integer(argument: str, value: object, least: int) -> None:

@@ -210,6 +210,17 @@ def test_the_levels_of_a_multiindex_keep_their_names():
         pd.testing.assert_index_equal(run.variables().index, slots)
 
 
+def test_the_bounds_of_a_matrix_hold_entry_by_entry():
+    low, high = np.array([[1, 2, -np.inf], [4, 5, 6]]), np.array([[7, np.inf, 9], [10, 11, 12]])
+    stock, level = cp.Variable((2, 3), bounds=[low, high]), cp.Variable(bounds=[None, 3])
+    rows = [level >= 0, stock >= -20, stock <= 20]
+    for sign, bound, last in (1, low, 0), (-1, high, 3):
+        problem = Problem.from_cvxpy([sign * (cp.sum(stock) + level)], rows)
+        problem.assign(pqnm.pareto_point(problem))
+        assert stock.value == pytest.approx(bound.clip(-20, 20))
+        assert level.value == pytest.approx(last, abs=1e-6)
+
+
 def test_assign_tells_a_variable_from_an_objective_of_the_same_name():
     cost, other = cp.Variable(name="cost"), cp.Variable(name="other")
     problem = Problem.from_cvxpy({"cost": cost + other}, [cost >= 1, other >= 2])
