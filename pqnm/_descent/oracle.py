@@ -190,7 +190,8 @@ class Oracle:
     def _rows(self, at: Points, moves: Array) -> Array:
         """The given gradients' change over each move (k, p, n); backward where the domain ends."""
         k, count, n = moves.shape
-        X, G, run = (np.repeat(a, count, axis=0) for a in (at.x, at.G, at.run))
+        G = at.G if at.stencil is None else self._given_gradients(at.run, at.x)
+        X, G, run = (np.repeat(a, count, axis=0) for a in (at.x, G, at.run))
         s = self.problem.inwards(X, moves.reshape(-1, n))
         y = self._given_gradients(run, self.problem.region.clip(X + s)) - G
         if len(lost := np.flatnonzero(~np.isfinite(y).all(axis=(1, 2)))):
