@@ -30,8 +30,8 @@ TARGETS = {"named methods": 0.97, '"auto"': 0.99, "fronts and limits": 0.99, "re
 AUTOMATIC = 5  # one seed in this many leaves its method to "auto", if it is a plain run
 CONVEX = 80  # for this many seeds, there is one case of each kind in `convex_problems`
 END_SHARE = 1e-3  # of an objective's range: by so much an end may miss that objective's minimum
-PATIENCE = 10.0  # seconds of CPU time for one run
-PER_FRONT = 6  # a front gets the time of this many
+PATIENCE = 60.0  # seconds of CPU time for one case
+NAMED = 1 / 6  # of that, for a named method: the few that crawl would take most of the time
 DIRECTIONS = 3  # weighted sums with which a front's `error` is put to the test
 
 
@@ -154,10 +154,10 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def trial(name: str | int, patience: float = PATIENCE) -> Outcome:
     case, began = load(name), time.process_time()
-    patience *= 1 if case.n_points is None else PER_FRONT
+    group = group_of(str(name), case)
+    patience *= NAMED if group == "named methods" else 1
 
     def outcome(status: str, message: str, faults: tuple[str, ...], route: str) -> Outcome:
-        group = group_of(str(name), case)
         return Outcome(str(name), status, message, faults, route, group, case.hopeless, seconds)
 
     with warnings.catch_warnings(record=True) as caught:
@@ -214,7 +214,7 @@ def main() -> int:
     parser.add_argument("count", type=int, nargs="?", default=20000, help="of random problems")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=-1, help="processes")
-    parser.add_argument("--patience", type=float, default=PATIENCE, help="CPU seconds a run")
+    parser.add_argument("--patience", type=float, default=PATIENCE, help="CPU seconds a case")
     parser.add_argument("--no-real", action="store_true", help="leave out the real data")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="run and describe these cases")
     arguments = parser.parse_args()

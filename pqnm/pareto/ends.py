@@ -55,7 +55,7 @@ def minimize_each(search: Search, X: Array, objectives: Array) -> Array:
     return rows
 
 
-def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
+def settle_ends(search: Search, lowest: Array) -> None:
     """From each objective's minimiser, find the ends and the ranges.
 
     If one point is shown to minimise every objective, it is all the ends.
@@ -68,11 +68,7 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
 
     if (utopian := ~gaps.real.any(axis=1)).any():
         ends = np.full(len(ends), _utopia(search, ends[utopian], gaps.typical))
-        # A minimiser far out on a flat can inflate a range so much that the ends only seem to meet.
-        if (lost := _loss(search, ends, lowest) > FELT * search.least_span).any():
-            if not again:
-                search.usable[:] &= first > 0
-                return settle_ends(search, np.where(lost, lowest, ends), again=True)
+        if np.any(_loss(search, ends, lowest) > FELT * search.least_span):
             search.doubts.append("Its one point does not minimise every objective.")
         first = 0
     elif search.augmentation:
@@ -90,9 +86,14 @@ def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]
     for _ in range(ROUNDS if m > 1 and search.augmentation else 0):
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         search.needed.update(better)
-        ends = np.where(search.usable[better] | search.failed(ends), better, ends)
-        before = search.span
         _refuse_a_long_tail(search, better, lowest, gaps)
+        # A minimiser far out on a flat inflates another range, and then that end slides down the
+        # front. It stays put instead, until the next round has the true range.
+        loss, nadir = _loss(search, better, lowest), search.F[better].max(axis=0)
+        slid = loss > (nadir - search.F[lowest].diagonal()) / 2
+        slid &= loss > FELT * (gaps.error.diagonal() + gaps.noise)
+        ends = np.where((search.usable[better] & ~slid) | search.failed(ends), better, ends)
+        before = search.span
         if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             gaps = search.engine.gaps(ends)
             size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met

@@ -113,7 +113,7 @@ def pareto_front(
             if search.proves and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
                 few = f"Only {len(chosen)} of {n_points} points were told apart."
-                search.doubts += [few] * (len(chosen) > 1)
+                search.doubts += [few] * (len(set(search.ends)) > 1)
         except OutOfTime:
             chosen = so_far()
             search.doubts.append(f"The time ran out, at max_time = {max_time:g} seconds.")

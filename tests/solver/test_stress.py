@@ -16,7 +16,7 @@ def test_a_slice_of_the_stress_run():
 
 @pytest.mark.parametrize("kind", convex_problems.KINDS)
 def test_a_slice_of_each_convex_kind(kind):
-    for outcome in (stress.trial(f"{kind}/{seed}", patience=60) for seed in range(4)):
+    for outcome in (stress.trial(f"{kind}/{seed}", patience=360) for seed in range(4)):
         assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
 
 
@@ -37,6 +37,10 @@ HARD = {
     919: "a gain that is small beside the range, but still falling",
     302197: "a fixed variable, whose unit no probe can find",
     100824: "a subproblem that climbs",
+    "auto/6835": "linear objectives on a small set far from zero",
+    "auto/8090": "one function with no gradient, and another with no Hessian",
+    2314: "differences in a narrow valley",
+    "banded/106": "a minimiser far out on a flat, which inflates a range",
     "prices/3754": "a facet whose weight on one objective is rounding error",
     "prices/3925": "a vertex that gains 1e-11 of the range",
     "prices/3783": "planes that Qhull cannot tell apart",
@@ -45,14 +49,14 @@ HARD = {
 
 @pytest.mark.parametrize("seed", HARD, ids=HARD.values())
 def test_the_cases_that_need_a_safeguard(seed):
-    outcome = stress.trial(seed, patience=60)
+    outcome = stress.trial(seed, patience=360)
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
 
 
 @pytest.mark.parametrize("job", ["bfgs", "newton", "lasso", "halves"])
 @pytest.mark.parametrize("data", real_problems.DATA)
 def test_real_data_in_raw_units(data, job):
-    outcome = stress.trial(f"{data}/{job}", patience=60)
+    outcome = stress.trial(f"{data}/{job}", patience=360)
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
 
 
