@@ -132,20 +132,15 @@ class _Subproblem:
         """If the faces do not settle, the step is for the plainer model B_i = γ_i·I."""
         lam, u = self.one.lam[0], np.zeros(len(self.V))
         face = self._face(0 * self.x, np.zeros(len(u) + len(self.gamma)))
-        gram, fewest, stride = self._gram(face), np.inf, 1.0
+        fewest, stride = np.inf, 1.0
         for _ in range(FACES):
-            best = self._best_on(face, gram, lam, reduced)
+            best = self._best_on(face, lam, reduced)
             lam, u = lam + stride * (best[0] - lam), u + stride * (best[1] - u)
             if (new := self._proximal(lam, u)) is None:
                 break
-            changed = np.flatnonzero(new.piece != face.piece)
-            count = len(changed) + int(np.count_nonzero(new.binding != face.binding))
+            count = int(np.sum(new.piece != face.piece) + np.sum(new.binding != face.binding))
             if (count == 0 and stride == 1) or self._settled(new, lam, u):
                 return self._steps(new, lam)
-            if 2 * len(changed) < np.count_nonzero(new.piece >= 0):
-                gram += self._gram(new, changed) - self._gram(face, changed)
-            else:
-                gram = self._gram(new)
             # Full strides can go in circles, so they shorten while the changes do not fall.
             stride = 1.0 if count < fewest or count == 0 else max(stride / 2, 0.1)
             face, fewest = new, min(fewest, count or np.inf)
@@ -190,19 +185,16 @@ class _Subproblem:
         model = self.one.G[0] @ d + dh + (self.gamma * (e @ e) + self.B.pulls(u[None])[0] @ u) / 2
         return _Face(d, piece, binding, u, dh, self.one.offset[0] + self.mix @ model, mixture)
 
-    def _gram(self, face: _Face, some: Array | slice = np.s_[:]) -> Array:
-        """The inner products of V, the slopes and K, over the free ones among these variables."""
-        piece, slopes = face.piece[some], self.slopes[:, some]
-        for q, jump in enumerate(self.pieces.jumps):
-            slopes = slopes + (piece > q) * jump[:, some]
-        T = np.vstack([self.V[:, some], slopes, self.region.K[:, some]])
-        T[len(self.V) :] *= self.unit[some]
-        T *= piece >= 0
+    def _gram(self, face: _Face) -> Array:
+        """The inner products of V, the slopes on this face and K, over the free variables."""
+        slopes = self.slopes + sum((face.piece > q) * up for q, up in enumerate(self.pieces.jumps))
+        T = np.vstack([self.V, slopes * self.unit, self.region.K * self.unit])
+        T *= face.piece >= 0
         return np.asarray(T @ T.T)
 
-    def _best_on(self, face: _Face, gram: Array, lam: Array, reduced: Route) -> tuple[Array, Array]:
+    def _best_on(self, face: _Face, lam: Array, reduced: Route) -> tuple[Array, Array]:
         """The multipliers and u that would be best if the face went on for ever."""
-        r, size = len(self.V), len(face.mixture)
+        r, size, gram = len(self.V), len(face.mixture), self._gram(face)
         length = np.sqrt(np.maximum(gram.diagonal(), 0))
         length[length == 0] = 1
         cosines, rows = gram / length / length[:, None], size + np.flatnonzero(face.binding)

@@ -431,3 +431,12 @@ def test_a_bound_on_a_term_is_an_uncertainty_set_too():
 def test_the_rows_of_a_square_frame_with_no_index_are_named_as_its_columns():
     matrix = pl.DataFrame(A[:N], schema=NAMES, orient="row")
     assert_allclose(Problem([Norm(1, series(q), matrix)])(START), np.linalg.norm(A[:N] @ START - q))
+
+
+def test_a_bound_of_zero_on_a_fit_is_its_equations():
+    rng = np.random.default_rng(0)
+    A, b, c = 100 * rng.standard_normal((2, 5)), rng.standard_normal(2), rng.standard_normal(5)
+    distance, exact_fit = pqnm.LeastSquares(np.eye(5), c), pqnm.LeastSquares(A, b) <= 0
+    run = pqnm.minimize(pqnm.Problem([distance], subject_to=exact_fit), np.zeros(5))
+    assert run.success
+    np.testing.assert_allclose(run.x, c - np.linalg.pinv(A) @ (A @ c - b), atol=1e-6)
