@@ -8,12 +8,13 @@ from pqnm.pareto.direct import NO_POINT
 from pqnm.pareto.gaps import Gaps
 from pqnm.pareto.search import Search
 
-ROUNDS = 4  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
+ROUNDS = 5  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
 SHRUNK = 100  # a range that falls by this factor calls for another round
 FELT = 100  # rounding errors: what the augmentation must gain for a run to follow it
 MOST_AUGMENTATION = 1e-4  # more would cut off a visible part of the front
 LESS, LESSENINGS = 1e3, 2  # by how much, and how often, an augmentation that is too large is cut
 VISIBLE = 1e-5  # of the ranges: an end may fall short by this much
+SHORT = 1e-3  # of the ranges: one that falls short by this much draws a warning
 UNMOVED = 1e-6  # of the ranges: what was measured at the ends still holds after such a move
 LONG_TAIL = 0.1  # of the ranges: an end that a mere trace of weight moves so far may not exist
 LEVEL = 1e-3  # of its fall so far: an objective that falls by less from there on is bounded
@@ -68,11 +69,12 @@ def settle_ends(search: Search, lowest: Array) -> None:
 
     if (utopian := ~gaps.real.any(axis=1)).any():
         ends = np.full(len(ends), _utopia(search, ends[utopian], gaps.typical))
-        if np.any(_loss(search, ends, lowest) > FELT * search.least_span):
-            search.doubts.append("Its one point does not minimise every objective.")
         first = 0
     elif search.augmentation:
         ends = _less_augmented(search, ends, lowest)
+    allowed = FELT * search.least_span + (0 if utopian.any() else SHORT * search.span)
+    for i in np.flatnonzero(_loss(search, ends, lowest) > allowed):
+        search.doubts.append(f"It does not reach the best value of {search.names[i]}.")
 
     # A minimiser that failed does no harm if its end has been found all the same.
     search.needed.update(ends, lowest[~search.usable[ends]])
@@ -87,21 +89,28 @@ def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         search.needed.update(better)
         _refuse_a_long_tail(search, better, lowest, gaps)
-        # A minimiser far out on a flat inflates another range, and then that end slides down the
-        # front. It stays put instead, until the next round has the true range.
-        loss, nadir = _loss(search, better, lowest), search.F[better].max(axis=0)
-        slid = loss > (nadir - search.F[lowest].diagonal()) / 2
-        slid &= loss > FELT * (gaps.error.diagonal() + gaps.noise)
+        # An end that has slid goes back, and the next round tries again with the true ranges.
+        slid, before = _have_slid(search, better, lowest, gaps), search.span
+        ends = np.where(_have_slid(search, ends, lowest, gaps), lowest, ends)
         ends = np.where((search.usable[better] & ~slid) | search.failed(ends), better, ends)
-        before = search.span
-        if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
+        if slid.any() or np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             gaps = search.engine.gaps(ends)
             size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
             search.span = gaps.ranges(size if search.direct else before)
-        if np.all(search.span > before / SHRUNK):
+        if np.all(search.span > before / SHRUNK) and not slid.any():
             break
     search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
     return ends, gaps
+
+
+def _have_slid(search: Search, ends: Array, lowest: Array, gaps: Gaps) -> Array:
+    """Which ends have lost most of their objective's range.
+
+    A minimiser far out on a flat inflates the other ranges, beside which a trace is not small.
+    """
+    loss = _loss(search, ends, lowest)
+    extent = search.F[ends].max(axis=0) - search.F[lowest].diagonal()
+    return np.asarray((loss > extent / 2) & (loss > FELT * (gaps.error.diagonal() + gaps.noise)))
 
 
 def _loss(search: Search, ends: Array, lowest: Array) -> Array:

@@ -75,11 +75,13 @@ def _outer_vertices(search: Search) -> Array:
     weights, m = search.weights(rows) * search.span, search.problem.m
     w, f = shares(weights), search.scaled(rows)
     levels = dots(w, f) - search.errors[rows] / weights.sum(axis=1)
+    known = search.scaled(np.flatnonzero(search.usable))
+    sound = levels <= (w @ known.T).min(axis=1) + SAME  # a known point may refute a solve
+    w, levels = w[sound], levels[sound]
     # Past an end, a front can go on only at rates steeper than the augmentation.
     lowest = np.full(m, -search.least_augmentation - RESOLUTION / 100)
-    lowest = np.minimum(lowest, np.where(w > 1 - RESOLUTION, levels[:, None], 0).min(axis=0))
+    lowest = np.minimum(lowest, np.where(w > 1 - RESOLUTION, levels[:, None], 0).min(0, initial=0))
     top = np.maximum(search.scale(search.limits + search.allowed), 0) + 1e-9
-    known = search.scaled(np.flatnonzero(search.usable))
     if not search.engine.exact:  # a plane with a mere trace of some weight proves nothing far out
         top = np.minimum(top, FARTHEST * np.maximum(known.max(axis=0), 1))
     limited, usable = top < np.inf, known.mean(axis=0)
