@@ -32,7 +32,8 @@ def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> M
     oracle, problem, goal = damping.oracle, damping.problem, runs.scalarization
     at, w = _with_fresh_errors(oracle, runs), sizes.weights(steps.lam)
     hints = ScaleHints(runs.extent, 0 * at.g if goal is None else goal.least_scale, w)
-    held = problem.on_a_bound(at.x) & (steps.d == 0)
+    # A step shows which bounds hold their variables, unless there was none at all.
+    held = problem.on_a_bound(at.x) & (steps.d == 0) & steps.d.any(axis=1, keepdims=True)
     dense = problem.n <= MEASURE_UP_TO or (problem.has_hessians and damping.curvature.dense)
     units, H = measure(oracle, at, hints, runs.units.unit, start=False, dense=dense, held=held)
     copy = replace(runs, at=at, units=units, lam=steps.lam, omega=np.minimum(runs.omega, SMALL))

@@ -18,7 +18,6 @@ SMALL = 1e-8  # leaves Newton's step as it is, yet keeps it well defined
 FIRST = 1e-5  # beside a B that is still a guess
 LEAST, MOST = 1e-15, 1e6  # below, it is lost in B's rounding error; above, no step is left
 EASIER = (1e-6, 1e-4, 1e-2)  # tried in turn where a subproblem is too hard
-CLIMB = 1e-6  # of the scale: no solution has θ > 0, and so much is not rounding
 HOLDING_BACK = 0.1  # ω shapes a step if it accounts for this share of θ
 RELAX = 0.9  # where only backtracking raises ω, it falls by this factor at each step
 FIRST_PROBE = 1e-4  # of a typical move: the step over which the first curvature is measured
@@ -145,11 +144,10 @@ class Automatic(Damping):
 
     def direction(self, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
         steps, omega = super().direction(runs, sizes)
-        for easier in EASIER if steps.quality.any() or np.any(steps.theta > 0) else ():
+        for easier in EASIER if steps.quality.any() else ():
             long = ~(norms(steps.d / runs.units.unit) < SMALL * sizes.length)
-            climbs = steps.theta > CLIMB * dots(sizes.weights(steps.lam), runs.units.scale)
             hard = (steps.quality != EXACT) & ~(steps.theta < 0)
-            hard = (steps.quality >= INEXACT) | (long & (hard | climbs))
+            hard = (steps.quality >= INEXACT) | (long & hard)
             if len(rows := np.flatnonzero(hard & (omega < easier))):
                 some = replace(runs[rows], omega=np.full(len(rows), easier))
                 steps = steps.put(rows, super().direction(some, sizes[rows])[0])
