@@ -54,15 +54,20 @@ class Case:
     hopeless: bool = False  # a first-order method, ill-conditioned: it need only be honest
     check: Callable[[Any], Iterable[str]] = lambda _: ()  # what an exact answer finds wrong
 
+    @property
+    def chosen(self) -> bool:
+        """Whether it asks for one point of the front."""
+        return "limits" in self.options or "weights" in self.options
+
     def solve(self) -> Any:
-        if "limits" in self.options:
-            return pqnm.pareto_point(self.build(), **self.options)
+        if self.chosen:
+            return pqnm.pareto_point(self.build(), x0=self.x0, **self.options)
         if self.n_points is None:
             return pqnm.minimize(self.build(), self.x0, **self.options)
         return pqnm.pareto_front(self.build(), self.n_points, x0=self.x0, **self.options)
 
     def __str__(self) -> str:
         call = "minimize" if self.n_points is None else f"pareto_front of {self.n_points}"
-        call = "pareto_point" if "limits" in self.options else call
+        call = "pareto_point" if self.chosen else call
         options = ", ".join(f"{name}={value}" for name, value in self.options.items())
         return f"{call}, {options}; n={self.chart.n}, {self.chart}; {self.about}"

@@ -1,6 +1,7 @@
 """Stress cases for fronts and limits. Those with an exact answer also bring their own check."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import optimize, sparse
 
 import pqnm
 from benchmarks.cases import Case, Chart
-from benchmarks.judge import Array, Judge, Maxima, Objective, Rows, Squares
+from benchmarks.judge import ALLOWED, Array, Judge, Maxima, Objective, Rows, Squares
 from benchmarks.random_problems import random_case
 
 LIMIT = 1e-6  # of a limit, and of the best value within it
@@ -19,6 +20,20 @@ MILD = 1e4  # a price that SciPy can take raw, and that still forbids an option
 def many(seed: int) -> Case:
     """Three to five objectives, of any terms."""
     return random_case(seed, m=3 + seed % 3)
+
+
+def weighted(seed: int) -> Case:
+    """The best point for a weighted sum of two objectives, of any terms."""
+    case = random_case(seed, m=2)
+    judge, shares = case.judge, np.random.default_rng([seed, 20]).uniform(0.1, 1, 2)
+
+    def check(run: pqnm.Result) -> Iterator[str]:
+        y = case.chart.y(run.x)
+        w = shares / (shares @ judge.slopes(y))
+        if not (judge.bound(y, w) <= ALLOWED or (gain := judge.weighted_gain(y, w)) <= ALLOWED):
+            yield f"the weighted sum is {gain:.1e} from its least value"
+
+    return replace(case, options={"weights": shares / case.units}, n_points=None, check=check)
 
 
 def limits(seed: int) -> Case:
@@ -150,5 +165,5 @@ def _linear(q: Array) -> Squares:
 
 
 KINDS: dict[str, Callable[[int], Case]] = {
-    kind.__name__: kind for kind in (limits, prices, ties, many, banded)
+    kind.__name__: kind for kind in (limits, weighted, prices, ties, many, banded)
 }

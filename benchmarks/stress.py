@@ -76,7 +76,7 @@ def name_of(seed: int) -> str:
 def group_of(name: str, case: Case) -> str:
     if not name.rpartition("/")[2].isdigit():
         return "real data"
-    if case.n_points is not None or "limits" in case.options:
+    if case.n_points is not None or case.chosen:
         return "fronts and limits"
     return '"auto"' if case.options["method"] == "auto" else "named methods"
 

@@ -49,14 +49,9 @@ def has_converged(
     rounding = dots(w, _rounding(problem, runs, sizes))
     spent = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
-    if is_inexact(problem, at):
+    if not problem.convex or at.noise is not None or at.stencil is not None:
         spent |= runs.struggling & (gain <= negligible)
     return np.asarray((newton.quality < INEXACT) & (short | (spent & (tol >= EPS))))
-
-
-def is_inexact(problem: Instance, at: Points) -> bool:
-    """Whether the model may rest on differences, on noisy values or on Hessians made convex."""
-    return not problem.convex or at.noise is not None or at.stencil is not None
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:

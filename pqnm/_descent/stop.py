@@ -7,7 +7,7 @@ import numpy as np
 
 from pqnm._base.arrays import Array, dots, norms, put
 from pqnm._base.quality import EXACT, FAILED, INEXACT
-from pqnm._descent.judge import has_converged, is_inexact, is_resolved
+from pqnm._descent.judge import has_converged, is_resolved
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
 from pqnm._descent.state import (
@@ -76,7 +76,7 @@ class JudgedStop(PaperStop):
         adrift, stuck = ~is_resolved(runs, sizes, steps), runs.setback != RUNNING
         length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
         short = (length < IDLE * limit) | (np.maximum(length, runs.length) < limit)
-        if is_inexact(self.damping.problem, runs.at):
+        if runs.scalarization and not self.damping.problem.convex:  # d may follow a level set
             short |= -steps.theta < self.tol**2 * dots(weights, runs.units.scale)
         # Newton's model is dear, so each answer that shows no progress doubles the wait.
         waited = k - runs.checks.when

@@ -160,7 +160,7 @@ class DescentEngine:
         blocked = self.runner.projection.outside(X[2:]).any() or np.array_equal(X[-1], X[-2])
         return sums if not blocked and np.all(np.diff(sums[1:]) <= 0) else None
 
-    def centre_on_the_front(self) -> None:
+    def centre_on(self, ends: Array) -> None:
         """Each run finds its own units."""
 
     def typical_changes(self) -> Array:

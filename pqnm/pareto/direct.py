@@ -91,7 +91,7 @@ class DirectEngine:
         self._restate(z, self._units(z))
         self.exact = self.scaled.simplex  # its answers are vertices, and it breaks ties itself
         self.augmentation = 0.0 if self.exact else 1e-5  # what an interior-point method can feel
-        self._latest: list[Answer] = []
+        self._answers: dict[Result, Answer] = {}  # those on the way to the ends
 
     def _restate(self, centre: Array, reach: Array) -> None:
         self.scaled, form = Scaled(self.stated, centre, reach, reach), self.problem.region.body.form
@@ -104,10 +104,12 @@ class DirectEngine:
         own = z[n:] if whole is self.stated.form else 0 * whole.cost[n:]
         return own_units(whole, np.append(z[:n], own), True, ON_A_KINK[0] / TOUCH * solved_in)
 
-    def centre_on_the_front(self) -> None:
-        """Restate the problem about the last answers, for moves as long as those between them."""
-        if self._latest and not self.exact:
-            Z, reach = np.array([a.z for a in self._latest]), self._latest[0].reach
+    def centre_on(self, ends: Array) -> None:
+        """Restate the problem about these rows, for moves as long as those between them."""
+        runs = [self.search.results[k] for k in ends]
+        answers = [self._answers[run] for run in runs if run in self._answers]
+        if answers and not self.exact:
+            Z, reach = np.array([answer.z for answer in answers]), answers[0].reach
             unit = self._units(centre := Z.mean(axis=0), reach)
             moves = np.ptp(Z[:, : len(unit)], axis=0)
             moved = moves > ON_A_KINK[0] * np.minimum(unit, reach)
@@ -142,19 +144,32 @@ class DirectEngine:
                     checked = self._checked(question, answer, span)
                     found.append(self._refined(question, checked, span))
                     search.runner.bar.advance(0)
-                for _round in range(0 if search.ranged else PASSES // 2):
-                    # Until the ranges are known, each round of passes shows them better.
-                    seen = np.ptp([each.F for each in found if each.error < np.inf] or [span], 0)
-                    before = np.array([each.error for each in found])
-                    found = list(map(partial(self._refined, span=seen), questions, found))
-                    if np.all([each.error for each in found] > before / 2):
-                        break
+                if not search.ranged:
+                    found, span = self._unranged(questions, found, span)
             except (evaluations.OutOfTime, KeyboardInterrupt):
                 if found:
                     search.record(*self._results(found, span))
                 raise
-        self._latest = [each.answer for each in found if each.error < np.inf]
-        yield np.arange(len(found)), *self._results(found, span)
+        runs, errors = self._results(found, span)
+        for run, each in zip(runs, found, strict=True):
+            if each.error < np.inf and not len(search.ends):
+                self._answers[run] = each.answer
+        yield np.arange(len(found)), runs, errors
+
+    def _unranged(
+        self, questions: list[Question], found: list[Checked], typical: Array
+    ) -> tuple[list[Checked], Array]:
+        """Better answers, and the sizes to judge them by, while the ranges are not yet known.
+
+        In a narrow valley the `typical` changes are far too large, so the answers' values count.
+        """
+        for _ in range(PASSES // 2):
+            F = [each.F for each in found if each.error < np.inf] or [typical]
+            before = np.array([each.error for each in found])
+            found = list(map(partial(self._refined, span=np.ptp(F, axis=0)), questions, found))
+            if np.all([each.error for each in found] > before / 2):
+                break
+        return found, np.minimum(np.abs(F).max(axis=0) + EPS / NEEDED * typical, typical)
 
     def _first_passes(self, questions: list[Question]) -> Iterator[Answer]:
         workers = self.search.runner.workers

@@ -8,7 +8,7 @@ from pqnm.pareto.direct import NO_POINT
 from pqnm.pareto.gaps import Gaps
 from pqnm.pareto.search import Search
 
-ROUNDS = 5  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
+ROUNDS = 4  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
 SHRUNK = 100  # a range that falls by this factor calls for another round
 FELT = 100  # rounding errors: what the augmentation must gain for a run to follow it
 MOST_AUGMENTATION = 1e-4  # more would cut off a visible part of the front
@@ -56,7 +56,7 @@ def minimize_each(search: Search, X: Array, objectives: Array) -> Array:
     return rows
 
 
-def settle_ends(search: Search, lowest: Array) -> None:
+def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     """From each objective's minimiser, find the ends and the ranges.
 
     If one point is shown to minimise every objective, it is all the ends.
@@ -64,21 +64,29 @@ def settle_ends(search: Search, lowest: Array) -> None:
     # Runs that led to the ends may be only weakly optimal, so rows from here leave the front.
     first = len(search.results) if search.ranged else 0
     search.needed -= set(search.ends)
-    search.engine.centre_on_the_front()
-    ends, gaps = _break_ties(search, lowest, measure_ranges(search, lowest))
+    search.engine.centre_on(lowest)
+    gaps = measure_ranges(search, lowest)
+    error = search.least_span
+    ends, gaps = _break_ties(search, lowest, gaps)
 
     if (utopian := ~gaps.real.any(axis=1)).any():
         ends = np.full(len(ends), _utopia(search, ends[utopian], gaps.typical))
-        first = 0
     elif search.augmentation:
         ends = _less_augmented(search, ends, lowest)
-    allowed = FELT * search.least_span + (0 if utopian.any() else SHORT * search.span)
-    for i in np.flatnonzero(_loss(search, ends, lowest) > allowed):
+
+    # A minimiser far out on a flat inflates the other ranges, and so their ends slide down the
+    # front. Its own end lies further in, and gives the true ranges for a second try.
+    allowed = FELT * np.minimum(error, search.least_span)
+    short = _loss(search, ends, lowest) > allowed + (0 if utopian.any() else SHORT * search.span)
+    if short.any() and not again:
+        search.usable[first:] = False
+        return settle_ends(search, np.where(short, lowest, ends), again=True)
+    for i in np.flatnonzero(short):
         search.doubts.append(f"It does not reach the best value of {search.names[i]}.")
 
     # A minimiser that failed does no harm if its end has been found all the same.
     search.needed.update(ends, lowest[~search.usable[ends]])
-    search.usable[first:] = False
+    search.usable[0 if utopian.any() else first :] = False
     search.usable[ends], search.ends = True, ends  # one that failed still shows the way
 
 
@@ -89,28 +97,16 @@ def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         search.needed.update(better)
         _refuse_a_long_tail(search, better, lowest, gaps)
-        # An end that has slid goes back, and the next round tries again with the true ranges.
-        slid, before = _have_slid(search, better, lowest, gaps), search.span
-        ends = np.where(_have_slid(search, ends, lowest, gaps), lowest, ends)
-        ends = np.where((search.usable[better] & ~slid) | search.failed(ends), better, ends)
-        if slid.any() or np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
+        ends = np.where(search.usable[better] | search.failed(ends), better, ends)
+        before = search.span
+        if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             gaps = search.engine.gaps(ends)
             size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
             search.span = gaps.ranges(size if search.direct else before)
-        if np.all(search.span > before / SHRUNK) and not slid.any():
+        if np.all(search.span > before / SHRUNK):
             break
     search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
     return ends, gaps
-
-
-def _have_slid(search: Search, ends: Array, lowest: Array, gaps: Gaps) -> Array:
-    """Which ends have lost most of their objective's range.
-
-    A minimiser far out on a flat inflates the other ranges, beside which a trace is not small.
-    """
-    loss = _loss(search, ends, lowest)
-    extent = search.F[ends].max(axis=0) - search.F[lowest].diagonal()
-    return np.asarray((loss > extent / 2) & (loss > FELT * (gaps.error.diagonal() + gaps.noise)))
 
 
 def _loss(search: Search, ends: Array, lowest: Array) -> Array:
