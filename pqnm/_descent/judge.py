@@ -78,4 +78,8 @@ def _noise(at: Points) -> Array:
     noise = np.zeros_like(at.g) if at.noise is None else at.noise
     if at.stencil is None:
         return noise
-    return np.asarray(noise + (at.stencil.blur * at.stencil.spacing).max(axis=2))
+    # The samples may lie where the function is far larger, so its rounding at x caps theirs.
+    slopes = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
+    here = GRADIENT_ROUNDING * (np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None]))
+    sampled = (at.stencil.blur * at.stencil.spacing).max(axis=2)
+    return np.asarray(noise + np.minimum(sampled, here + noise))

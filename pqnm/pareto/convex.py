@@ -28,7 +28,7 @@ class ConvexSurface:
             sandwich.narrow(self.n_points + 1)
         else:
             sandwich.narrow(self.n_points, ENOUGH)
-        flat = search.engine.exact and sandwich.closed  # then every mixture on a face is optimal
+        flat = search.engine.exact and sandwich.whole  # then every mixture on a face is optimal
         rows = self._distinct()
         inner, tried = None, np.zeros((0, search.problem.m))
         for _ in range(ROUNDS):

@@ -9,12 +9,12 @@ from pqnm.pareto.gaps import Gaps
 from pqnm.pareto.search import Search
 
 ROUNDS = 4  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
-SHRUNK = 100  # a range that falls by this factor calls for another round
+SHRUNK = 5  # a range that falls by this factor calls for another round
 FELT = 100  # rounding errors: what the augmentation must gain for a run to follow it
 MOST_AUGMENTATION = 1e-4  # more would cut off a visible part of the front
 LESS, LESSENINGS = 1e3, 2  # by how much, and how often, an augmentation that is too large is cut
 VISIBLE = 1e-5  # of the ranges: an end may fall short by this much
-SHORT = 1e-3  # of the ranges: one that falls short by this much draws a warning
+SHORT = 1e-3  # of the ranges: one that falls short by more is wrong
 UNMOVED = 1e-6  # of the ranges: what was measured at the ends still holds after such a move
 LONG_TAIL = 0.1  # of the ranges: an end that a mere trace of weight moves so far may not exist
 LEVEL = 1e-3  # of its fall so far: an objective that falls by less from there on is bounded
@@ -81,13 +81,20 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     if short.any() and not again:
         search.usable[first:] = False
         return settle_ends(search, np.where(short, lowest, ends), again=True)
-    for i in np.flatnonzero(short):
-        search.doubts.append(f"It does not reach the best value of {search.names[i]}.")
 
     # A minimiser that failed does no harm if its end has been found all the same.
     search.needed.update(ends, lowest[~search.usable[ends]])
     search.usable[0 if utopian.any() else first :] = False
     search.usable[ends], search.ends = True, ends  # one that failed still shows the way
+
+
+def check_ends(search: Search, rows: Array) -> None:
+    """Doubt a front whose best value of some objective has been beaten by any run at all."""
+    good = [run.success for run in search.results] & search.within(search.F)
+    loss = search.F[rows].min(axis=0) - search.F[good].min(axis=0, initial=np.inf)
+    allowed = SHORT * search.span + FELT * search.noise
+    for i in np.flatnonzero(loss > (allowed if len(rows) > 1 else FELT * search.least_span)):
+        search.doubts.append(f"It does not reach the best value of {search.names[i]}.")
 
 
 def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]:

@@ -102,7 +102,8 @@ class Sandwich:
 
     def __init__(self, search: Search) -> None:
         self.search, self._tried = search, set[bytes]()
-        self.error, self.closed = np.inf, False  # whether no facet is left to try
+        self._span = search.span  # the ranges change on the way, so facets are told apart in these
+        self.whole = False  # whether the mixtures have been shown to be the whole front
 
     def narrow(self, count: float, enough: float = 0.0) -> Array:
         """Until there are `count` points, or the error is small enough. Returns the points."""
@@ -113,11 +114,12 @@ class Sandwich:
                 search.usable[np.setdiff1d(rows, inner.corners)] = False
                 rows = np.union1d(np.intersect1d(rows, inner.corners), search.kept)
             found = gaps(search, inner)
-            keys = [normal.tobytes() for normal in inner.normals.round(12)]
+            normals = shares(inner.normals * self._span / search.span).round(12)
+            keys = [normal.tobytes() for normal in normals]
             order = np.argsort(-found, kind="stable")[: np.count_nonzero(found > enough)]
             open_ = list({keys[k]: k for k in order if keys[k] not in self._tried}.values())
-            self.error, self.closed = float(found.max()), not open_
-            if self.closed or len(rows) >= count:
+            self.whole = not open_ and found.max() <= REAL_GAIN**0.5
+            if not open_ or len(rows) >= count:
                 return rows
             picks = open_[: int(min(max(SHARE * len(rows), 2), count - len(rows)))]
             self._tried.update(keys[k] for k in picks)
@@ -145,5 +147,4 @@ def find_vertices(search: Search, most: int) -> Array:
     """All the vertices of a linear problem's front, or none if there are more than `most`."""
     sandwich = Sandwich(search)
     rows = sandwich.narrow(most + len(search.kept) + 1)
-    whole = sandwich.closed and sandwich.error <= REAL_GAIN**0.5
-    return rows if whole and len(np.setdiff1d(rows, search.kept)) <= most else rows[:0]
+    return rows if sandwich.whole and len(np.setdiff1d(rows, search.kept)) <= most else rows[:0]

@@ -9,6 +9,7 @@ from pqnm._base.arrays import Array
 from pqnm._base.evaluations import OutOfTime
 from pqnm._descent.curvature import Curvature
 from pqnm.front import Front
+from pqnm.pareto.ends import check_ends
 from pqnm.pareto.limits import PROMISED, Limits, read_limits
 from pqnm.pareto.plan import explore, find_extent, layout, zoom
 from pqnm.pareto.report import as_front, warn
@@ -113,7 +114,9 @@ def pareto_front(
             if search.proves and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
                 few = f"Only {len(chosen)} of {n_points} points were told apart."
-                search.doubts += [few] * (len(set(search.ends)) > 1)
+                search.doubts += [few] * (len(chosen) > 1)
+            if len(chosen) and (error or n_points >= problem.m) and start is None:
+                check_ends(search, chosen)
         except OutOfTime:
             chosen = so_far()
             search.doubts.append(f"The time ran out, at max_time = {max_time:g} seconds.")

@@ -43,6 +43,7 @@ HARD = {
     "banded/106": "a minimiser far out on a flat, which inflates a range",
     "many/129": "a range that is inflated beyond the other objectives' digits",
     "weighted/613": "a solver's answer in a valley, with no range to judge it by",
+    "prices/6264": "a facet that looks like one tried before, once a range has grown",
     "prices/3754": "a facet whose weight on one objective is rounding error",
     "prices/3925": "a vertex that gains 1e-11 of the range",
     "prices/3783": "planes that Qhull cannot tell apart",
