@@ -35,8 +35,8 @@ def has_converged(
     unit, scale = np.minimum(unit, runs.units.unit), dots(w, scales)
 
     # Along a flat direction the step is force/ω. Lengthen it to what a harmless ω would give.
-    damping = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
-    length = norms(newton.d / unit * np.fmax(1, np.minimum(damping / HARMLESS_OMEGA, 1 / EPS)))
+    omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
+    length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
     gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
 
     # A solver's error goes by the scale in which it worked, which is the model's.
@@ -47,11 +47,11 @@ def has_converged(
     short = length <= accuracy
     # (b) The gradients cannot resolve its gain, and the values could not show it either.
     rounding = dots(w, _rounding(problem, runs, sizes))
-    spent = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
+    no_gain_left = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
-        spent |= runs.struggling & (gain <= negligible)
-    return np.asarray((newton.quality < INEXACT) & (short | (spent & (tol >= EPS))))
+        no_gain_left |= runs.struggling & (gain <= negligible)
+    return np.asarray((newton.quality < INEXACT) & (short | (no_gain_left & (tol >= EPS))))
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:

@@ -49,7 +49,8 @@ def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> M
         copy = copy[rows]
     newtonian = Regularising(oracle, damping.route, Spectral() if H is None else Newton())
     sizes = newtonian.sizes(copy)
-    newton, copy.omega = _freest(newtonian, copy, sizes)
+    newton, copy.omega = _least_damped(newtonian, copy, sizes)
+    # The other runs keep their own model.
     return Model(*map(put, own, [rows] * 4, (copy, sizes, newton, hints[rows])))
 
 
@@ -71,7 +72,7 @@ def _with_fresh_errors(oracle: Oracle, runs: Runs) -> Points:
     return oracle.differentiate(replace(at, stencil=stencil))
 
 
-def _freest(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
+def _least_damped(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
     """Newton's direction and its ω. If ω shapes it, the floor of a valley may lie further on."""
     steps, omega = newtonian.direction(runs, sizes)
     if len(rows := np.flatnonzero(held_back(omega, runs, sizes, steps) & (omega > NARROWEST))):

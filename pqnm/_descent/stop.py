@@ -29,9 +29,9 @@ from pqnm._direction.model import Steps
 FAR = 1e15  # a run has diverged once x has grown this many times
 IDLE = 1e-2  # times tol: so short a step is not worth taking before the judge is asked
 LONGEST_WAIT = 500  # steps; a run this slow may have outgrown its units
-PROGRESS = 0.9  # the judge sees progress if Newton's gain has fallen to this share
+PROGRESS = 0.9  # the judge sees progress if Newton's −θ has fallen to this share
 # How often in a row it may see none, in a run that cannot move, crawls, or follows rounding errors.
-STUCK, CRAWLING, ADRIFT = 3, 5, 7
+STUCK, CRAWLING, IN_ROUNDING = 3, 5, 7
 
 
 class Verdict(NamedTuple):
@@ -73,14 +73,14 @@ class JudgedStop(PaperStop):
 
     def decide(self, runs: Runs, sizes: Sizes, steps: Steps, k: int) -> Verdict:
         status, weights = np.full(len(runs), RUNNING), sizes.weights(steps.lam)
-        adrift, stuck = ~is_resolved(runs, sizes, steps), runs.setback != RUNNING
+        unresolved, stuck = ~is_resolved(runs, sizes, steps), runs.setback != RUNNING
         length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
         short = (length < IDLE * limit) | (np.maximum(length, runs.length) < limit)
         if runs.scalarization and not self.damping.problem.convex:  # d may follow a level set
             short |= -steps.theta < self.tol**2 * dots(weights, runs.units.scale)
         # Newton's model is dear, so each answer that shows no progress doubles the wait.
         waited = k - runs.checks.when
-        due = (short | adrift | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.doubts)
+        due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.doubts)
         due |= stuck | (waited >= LONGEST_WAIT) | (runs.nit == self.max_iter)
         if not len(rows := np.flatnonzero(due)):
             return Verdict(status, weights, runs)
@@ -89,21 +89,21 @@ class JudgedStop(PaperStop):
         model = newtons_model(self.damping, some, sizes[rows], own)
         converged = has_converged(self.damping.problem, *model, self.tol)
         w = model.sizes.weights(model.steps.lam)
-        gain, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
-        doubts = np.where(gain < PROGRESS * least, 0, some.checks.doubts + 1)
+        promised, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
+        doubts = np.where(promised < PROGRESS * least, 0, some.checks.doubts + 1)
         # Built-in terms are smooth, so a run that crawls on them is only slow.
         crawling = (some.step < CRAWL) & bool(self.damping.oracle.functions)
         found = np.full(len(rows), RUNNING)
         found[crawling & (doubts >= CRAWLING)] = STALLED
         found = np.where(stuck[rows] & (doubts >= STUCK), some.setback, found)
-        found[adrift[rows] & (doubts >= ADRIFT)] = UNRESOLVED
+        found[unresolved[rows] & (doubts >= IN_ROUNDING)] = UNRESOLVED
         found[_no_step(own) & (doubts >= STUCK)] = SUBPROBLEM_FAILED
         status[rows] = np.where(converged, CONVERGED, found)
         weights = put(weights, rows[converged], w[converged])
         some = replace(some, at=model.runs.at)
         if len(going := np.flatnonzero(status[rows] == RUNNING)):
-            some.checks = Checks(np.full(len(rows), k), np.where(doubts, least, gain), doubts)
-            lost = (stuck | adrift)[rows[going]]
+            some.checks = Checks(np.full(len(rows), k), np.where(doubts, least, promised), doubts)
+            lost = (stuck | unresolved)[rows[going]]
             some = some.put(going, self.damping.renewed(some[going], model.runs.units[going], lost))
         return Verdict(status, weights, runs.put(rows, some))
 

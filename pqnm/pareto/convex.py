@@ -23,12 +23,12 @@ class ConvexSurface:
         """Find the points. Returns their rows."""
         search, sandwich = self.search, Sandwich(self.search)
         sandwich.narrow(self.n_points // 2)
-        if search.engine.exact:
+        if search.engine.simplex:
             # Only a round that finds no further vertex shows that all are known, so allow it one.
             sandwich.narrow(self.n_points + 1)
         else:
             sandwich.narrow(self.n_points, ENOUGH)
-        flat = search.engine.exact and sandwich.whole  # then every mixture on a face is optimal
+        flat = search.engine.simplex and sandwich.whole  # then every mixture on a face is optimal
         rows = self._distinct()
         inner, tried = None, np.zeros((0, search.problem.m))
         for _ in range(ROUNDS):
@@ -63,7 +63,7 @@ class ConvexSurface:
     def _distinct(self) -> Array:
         """The known points, less any that nearly repeats an earlier one. Its plane still counts."""
         search, rows = self.search, self.search.best()
-        if search.engine.exact:  # a vertex is never spare
+        if search.engine.simplex:  # a vertex is never spare
             return rows
         order = np.sort(rows)
         needed = np.isin(order, [*search.kept, *search.ends])

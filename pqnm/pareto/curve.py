@@ -38,12 +38,12 @@ class Curve:
     def __init__(self, search: Search, n_points: int) -> None:
         self.search, self.n_points = search, n_points
         self.misses = np.zeros((0, 2))  # the targets of such runs, in the objectives' own units
-        self.shares = np.zeros(0, dtype=int)  # how many points each piece gets
+        self.counts = np.zeros(0, dtype=int)  # how many points each piece gets
         self.vertices = np.zeros(0, dtype=int)  # all of a linear problem's, if they are few
 
     def sketch(self) -> None:
         """Find a few points, where the full front is likely to want them."""
-        if self.search.engine.exact and self.search.problem.n <= FEW_VARIABLES:
+        if self.search.engine.simplex and self.search.problem.n <= FEW_VARIABLES:
             self.vertices = find_vertices(self.search, min(FEW_VERTICES, self.n_points))
         if self.n_points > 2 and not len(self.vertices) and self._measure():
             self._aim(self._coarse(self._marks()[0], min(SKETCH, self.n_points)))
@@ -80,7 +80,12 @@ class Curve:
         return self.chain[np.unique(self._marks()[0].round().astype(int))]
 
     def _measure(self) -> bool:
-        """Join the known points, and measure that line. Returns whether there is one."""
+        """Join the known points, and measure that line. Returns whether there is one.
+
+        For each point of the `chain`, it sets its `place`, and whether either objective is
+        `turning` there. For each link, whether a hole has `broken` it, and how it `sags` at either
+        end. `arc` is the length so far at each slice, and `holes` are the places of the misses.
+        """
         search = self.search
         self.chain = search.best()
         if len(self.chain) < 2:
@@ -112,14 +117,14 @@ class Curve:
         if count < len(pieces):
             pieces = [pieces[k] for k in np.linspace(0, len(pieces) - 1, count).round().astype(int)]
         lengths = np.array([arc[piece[-1]] - arc[piece[0]] for piece in pieces])
-        shares = np.ones(len(pieces), dtype=int) if len(pieces) > 1 else np.array([count])
-        for _ in range(count - shares.sum()):
-            shares[np.argmax(lengths / np.maximum(shares - 1, 0.5))] += 1
-        if len(self.shares) == len(shares):  # a near tie must not move every mark back and forth
-            old, new = (np.max(lengths / np.maximum(s - 1, 0.5)) for s in (self.shares, shares))
-            shares = self.shares if old <= (1 + EVEN) * new else shares
-        marks, self.shares = [], shares
-        for piece, share in zip(pieces, shares, strict=True):
+        counts = np.ones(len(pieces), dtype=int) if len(pieces) > 1 else np.array([count])
+        for _ in range(count - counts.sum()):
+            counts[np.argmax(lengths / np.maximum(counts - 1, 0.5))] += 1
+        if len(self.counts) == len(counts):  # a near tie must not move every mark back and forth
+            old, new = (np.max(lengths / np.maximum(s - 1, 0.5)) for s in (self.counts, counts))
+            counts = self.counts if old <= (1 + EVEN) * new else counts
+        marks, self.counts = [], counts
+        for piece, share in zip(pieces, counts, strict=True):
             fine = self.arc[SLICES * piece[0] : SLICES * piece[-1] + 1]
             if share > 1 and len(piece) > 1:
                 marks.append(piece[0] + _divide(fine - fine[0], share))
@@ -207,7 +212,8 @@ class Curve:
             if len(k := np.flatnonzero(missed & wanted)):
                 rows = search.aim(starts[k], search.scale(targets[k]), weights[k], like[k])
                 runs += zip(k, rows, strict=True)
-                found, place = _place(search.scaled(search.best())), _place(search.scale(targets))
+                found = _place(search.scaled(search.best()))  # this renews the scaling
+                place = _place(search.scale(targets))
                 nearest = np.interp(place, found, np.arange(len(found))).round().astype(int)
                 missed &= np.abs(found[nearest] - place) > reach
         search.needed.update(row for k, row in runs if missed[k])  # a failure shows no true hole

@@ -39,7 +39,7 @@ def total_counts(runs: list[Result]) -> dict[str, Any]:
 
 
 class DescentEngine:
-    exact = False
+    simplex = False
 
     def __init__(self, search: "Search", x0: Array | None) -> None:
         self.search, self.runner, self.problem = search, search.runner, search.problem

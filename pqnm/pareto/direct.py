@@ -89,8 +89,8 @@ class DirectEngine:
         z = z.clip(*self.stated.form.ranges)
         self.first = z[None, :n]
         self._restate(z, self._units(z))
-        self.exact = self.scaled.simplex  # its answers are vertices, and it breaks ties itself
-        self.augmentation = 0.0 if self.exact else 1e-5  # what an interior-point method can feel
+        self.simplex = self.scaled.simplex  # its answers are vertices, and it breaks ties itself
+        self.augmentation = 0.0 if self.simplex else 1e-5  # what an interior-point method can feel
         self._answers: dict[Result, Answer] = {}  # those on the way to the ends
 
     def _restate(self, centre: Array, reach: Array) -> None:
@@ -108,7 +108,7 @@ class DirectEngine:
         """Restate the problem about these rows, for moves as long as those between them."""
         runs = [self.search.results[k] for k in ends]
         answers = [self._answers[run] for run in runs if run in self._answers]
-        if answers and not self.exact:
+        if answers and not self.simplex:
             Z, reach = np.array([answer.z for answer in answers]), answers[0].reach
             unit = self._units(centre := Z.mean(axis=0), reach)
             moves = np.ptp(Z[:, : len(unit)], axis=0)
@@ -173,7 +173,7 @@ class DirectEngine:
 
     def _first_passes(self, questions: list[Question]) -> Iterator[Answer]:
         workers = self.search.runner.workers
-        if self.exact or workers.count == 1 or len(questions) == 1:
+        if self.simplex or workers.count == 1 or len(questions) == 1:
             return (self.scaled.solve(question) for question in questions)
         size = -(-len(questions) // workers.count)
         tasks = [(self.scaled, questions[k : k + size]) for k in range(0, len(questions), size)]
@@ -216,7 +216,7 @@ class DirectEngine:
         least, tried = w @ self.stated.values(z) - answer.error, -1
         x = self.problem.region.clip(z.clip(*self.stated.form.ranges)[:n])
         distance = abs(z[columns] - places) / self.scaled.reach[columns]
-        for near in (ON_A_KINK[-1], 0.0) if self.exact else (*ON_A_KINK, 0.0):
+        for near in (ON_A_KINK[-1], 0.0) if self.simplex else (*ON_A_KINK, 0.0):
             if (on := distance <= near).sum() == tried:
                 continue
             moved, tried = np.append(x, z[n:]), int(on.sum())
@@ -246,7 +246,7 @@ class DirectEngine:
         return np.asarray(np.add(*self.problem.values(z[None, : self.problem.n]))[0])
 
     def _results(self, found: list[Checked], span: Array) -> tuple[list[Result], Array]:
-        problem, route, runs = self.problem, "highs" if self.exact else "clarabel", []
+        problem, route, runs = self.problem, "highs" if self.simplex else "clarabel", []
         for answer, F, error in found:
             w = answer.weights if answer.status == SOLVED else 1 / span
             status, message = _ENDINGS.get(answer.status, ("subproblem_failed", UNCONFIRMED))

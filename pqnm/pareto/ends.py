@@ -50,7 +50,8 @@ def minimize_each(search: Search, X: Array, objectives: Array) -> Array:
     """Minimise one objective from each start. Such points may be only weakly optimal."""
     weights = np.eye(search.problem.m)[objectives]
     rows = search.minimize(weights, X=X)
-    search.usable[rows] &= not search.ranged
+    if search.ranged:  # before that, they are all that a front has if it is cut short
+        search.usable[rows] = False
     for row, w in zip(rows, weights, strict=True):
         refuse_unbounded(search, row, w)
     return rows
@@ -94,7 +95,7 @@ def check_ends(search: Search, rows: Array) -> None:
     loss = search.F[rows].min(axis=0) - search.F[good].min(axis=0, initial=np.inf)
     allowed = SHORT * search.span + FELT * search.noise
     for i in np.flatnonzero(loss > (allowed if len(rows) > 1 else FELT * search.least_span)):
-        search.doubts.append(f"It does not reach the best value of {search.names[i]}.")
+        search.warnings.append(f"It does not reach the best value of {search.names[i]}.")
 
 
 def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]:
@@ -126,7 +127,7 @@ def measure_ranges(search: Search, ends: Array) -> Gaps:
     search.ideal, gaps = search.F[ends].min(axis=0), search.engine.gaps(ends)
     search.span, search.ranged = gaps.ranges(gaps.typical), True
     search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
-    if not search.engine.exact:
+    if not search.engine.simplex:
         blur = ((gaps.error.diagonal() + FELT * gaps.noise) / search.span).max()
         search.augmentation = max(search.augmentation, min(blur, MOST_AUGMENTATION))
         search.least_augmentation = search.augmentation
@@ -160,7 +161,7 @@ def _utopia(search: Search, rows: Array, typical: Array) -> int:
         runs = search.descent.by_default(np.eye(m), search.x(np.full(m, point)))
         gain = search.F[point] - search.values(np.array([run.x for run in runs])).diagonal()
         if np.any(gain > search.least_span + search.runner.options.tol * typical):
-            search.doubts.append(
+            search.warnings.append(
                 'Its one point does not minimise every objective: use omega="auto".'
             )
     return point

@@ -87,6 +87,7 @@ class Limits:
         if not self.met(nearest):
             if search.counts(search.results[nearest]):
                 self._refuse(known)
+            self.enforce()
             return nearest
         least = max(self.excess(nearest).max(), 0)
         for margin in least, least + INSIDE, (least + PROMISED) / 2:
@@ -95,11 +96,15 @@ class Limits:
         alone = self.excess(nearest).max() > -PROMISED  # it is all but the only point that is left
         return nearest if alone and (self.limited.all() or search.problem.m == 2) else row
 
+    def enforce(self, margin: float = 0.0) -> None:
+        """Put the limits in force for later solves, each moved by this share of its size."""
+        self.search.limits = self.bounds + margin * self.sizes
+        self.search.allowed = (PROMISED - max(margin, 0)) / 2 * self.sizes
+
     def _solve(self, goal: Question, margin: float, known: Array) -> int:
-        """With each limit moved by this share of its size, from the most promising known points."""
-        search, sizes = self.search, self.sizes
-        search.limits = self.bounds + (0 if search.engine.exact and margin < 0 else margin) * sizes
-        search.allowed = (PROMISED - max(margin, 0)) / 2 * sizes
+        """With the limits moved by a margin, from the most promising known points."""
+        search = self.search
+        self.enforce(max(margin, 0) if search.engine.simplex else margin)  # a vertex needs none
         row = self._from(goal._replace(limits=search.limits), known)
         if not self.limited.any() or self.excess(row).max() <= PROMISED:
             refuse_unbounded(search, row, goal.weights)

@@ -13,7 +13,7 @@ from pqnm.pareto.search import Search
 from pqnm.pareto.surface import Surface
 
 WAVES = 6  # of restarts, at most
-COARSE = 50  # points of a front that only shows the ranges, or where to start
+ROUGH_FRONT = 50  # points of a front that only shows the ranges, or where to start
 MATTERS = 0.01  # of its fall so far: a loss matters while growing the others e-fold gains this much
 HALVINGS = 80  # of the others' weight, at most, on the way to where it no longer does
 
@@ -38,7 +38,7 @@ def explore(search: Search, n_points: int) -> Layout:
     return plan
 
 
-def find_extent(search: Search) -> None:
+def find_or_cut_ends(search: Search) -> None:
     """Find the ends. A loss with no minimiser is followed as far as it matters."""
     try:
         find_ends(search)
@@ -48,13 +48,13 @@ def find_extent(search: Search) -> None:
         _cut_short(search, error.i, error.least)
 
 
-def measure(search: Search, ranges: bool) -> None:
+def prepare(search: Search, ranges: bool) -> None:
     """Find the scales that a choice by limits needs, and good starts; or else the true `ranges`."""
     try:
-        (find_extent if ranges else find_ends)(search)
+        (find_or_cut_ends if ranges else find_ends)(search)
         if not search.problem.convex or (ranges and search.problem.m > 2):
-            explore(search, COARSE).fill()
-        search.best()
+            explore(search, ROUGH_FRONT).fill()
+        search.best()  # it also fits the scaling to the points
     except Unbounded:  # the front has no end, yet the point may exist
         if ranges:
             raise
@@ -63,14 +63,16 @@ def measure(search: Search, ranges: bool) -> None:
 
 def zoom(search: Search, limits: Limits) -> None:
     """Put the limits in force, and find the ends of what they leave."""
-    measure(search, ranges=False)
+    prepare(search, ranges=False)
     row = limits.best(Question(1 / search.span, limits.bounds))
     if not limits.met(row):
-        search.doubts.append(f"No point within the limits was found. {search.results[row].message}")
+        search.warnings.append(
+            f"No point within the limits was found. {search.results[row].message}"
+        )
     known = np.flatnonzero(search.usable & search.within(search.F))
     search.engine.first = search.x(np.array([row]))
     search.forget_the_ends()
-    find_extent(search)
+    find_or_cut_ends(search)
     if len(set(search.ends)) > 1 and not search.problem.convex:
         search.usable[known] = True
 
@@ -80,22 +82,25 @@ def _cut_short(search: Search, i: int, least: float) -> None:
     _without_ends(search)
     others = (np.arange(search.problem.m) != i) / search.span
     first = row = search.minimize(others[None] + 1e-3 / search.span * (others == 0))
-    whole, price = search.F[first[0], i] - least, search.span[i]
+    # Minimise F_i + price·(the scaled others) at ever lower prices. That is the front's slope,
+    # so price·(their rise) is what F_i would gain if they grew e-fold.
+    total_fall, price = search.F[first[0], i] - least, search.span[i]
     for _ in range(HALVINGS):
         row, price = search.minimize(price * others[None] + (others == 0), row), price / 2
         change = search.F[row[0]] - search.F[first[0]]
-        if -change[i] > whole / 2 and 2 * price * others @ change < -MATTERS * change[i]:
+        if -change[i] > total_fall / 2 and 2 * price * others @ change < -MATTERS * change[i]:
             break
+    # Each of the others may rise by as much as all of them together have.
     rise = np.maximum(others @ change / np.where(others > 0, others, 1), change)
     search.limits = np.where(others > 0, search.F[first[0]] + rise, np.inf)
-    search.allowed, search.span = 1e-7 * abs(rise), np.where(others > 0, rise, whole)
+    search.allowed, search.span = 1e-7 * abs(rise), np.where(others > 0, rise, total_fall)
     search.ideal = np.minimum(search.F[first[0]], search.F[row[0]])
     search.engine.first = search.x(row)
     search.usable[:], search.cut_short = False, True
     find_ends(search)
     values = search.problem.signs * (search.limits + search.problem.constants)
     shown = ", ".join(f"{search.names[j]!r}: {values[j]:.3g}" for j in np.flatnonzero(others))
-    search.doubts.append(
+    search.warnings.append(
         f"{search.names[i]} has no optimum: it improves without end, ever more slowly. The front "
         f"stops where that no longer matters, at limits={{{shown}}}. Give limits to go further."
     )

@@ -11,7 +11,7 @@ from pqnm._base.evaluations import OutOfTime
 from pqnm._forms.scaled import Question
 from pqnm.pareto.descent import total_counts
 from pqnm.pareto.limits import Limits, by_name, read_limits
-from pqnm.pareto.plan import measure
+from pqnm.pareto.plan import prepare
 from pqnm.pareto.report import warn
 from pqnm.pareto.search import Search, searching
 from pqnm.problem import Problem, check_problem
@@ -90,7 +90,7 @@ def _choose(search: Search, limits: Limits, weights: Array | None) -> Result:
     # Positive weights alone leave no tie to break, and need no scales.
     plain = weights is not None and weights.all() and not limits.limited.any()
     if not (plain and search.problem.convex):
-        measure(search, ranges=weights is None)
+        prepare(search, ranges=weights is None)
     if weights is None:
         ideal = np.where(free, search.ideal, np.inf)
         goal = Question(0 * search.span, limits.bounds, ideal, search.span)

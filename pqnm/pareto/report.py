@@ -14,25 +14,28 @@ COARSE = 10  # spacings: values that are rounded by more cannot lay out a front
 
 
 def as_front(search: Search, chosen: Array, given: Array) -> Front:
-    """The chosen points, by first objective. A run that dominates one of them takes its place."""
+    """The chosen points, by first objective. A run that dominates one of them takes its place.
+
+    If that run has failed, the point is dropped, and there is a warning.
+    """
     signs, runs = search.problem.signs, search.results
-    kept = chosen[~search.failed(chosen) & search.within(search.F[chosen])]
-    if len(kept):
+    rows = chosen[~search.failed(chosen) & search.within(search.F[chosen])]
+    if len(rows):
         F, good = signs * [run.fun for run in runs], ~search.failed(range(len(runs)))
         best = np.zeros(len(F), dtype=bool)
         rivals = np.flatnonzero(good | (not search.direct))  # a failed solve may be infeasible
         best[rivals] = nondominated(F[rivals])
         best[search.kept] |= search.proves
-        for slot in np.flatnonzero(~best[kept]):
-            row = F[kept[slot]]
-            if len(rivals := np.flatnonzero(best & (row >= F).all(axis=1) & (row > F).any(axis=1))):
-                kept[slot] = rivals[good[rivals].argmax()]
-        search.needed.update(kept)  # those that failed leave a hole
-        kept = kept[good[kept]]
-        kept = kept[distinct(signs * F[kept])]
+        for slot in np.flatnonzero(~best[rows]):
+            row = F[rows[slot]]
+            if len(better := np.flatnonzero(best & (row >= F).all(axis=1) & (row > F).any(axis=1))):
+                rows[slot] = better[good[better].argmax()]
+        search.needed.update(rows)  # those that failed leave a hole
+        rows = rows[good[rows]]
+        rows = rows[distinct(signs * F[rows])]
     labels = search.runner.labels or tuple(f"x{j + 1}" for j in range(search.problem.n))
-    front = Front(runs, search.names, labels, kept.tolist(), signs, _error(search, kept))
-    front._origin = resume.origin(search, kept, given)
+    front = Front(runs, search.names, labels, rows.tolist(), signs, _error(search, rows))
+    front._origin = resume.origin(search, rows, given)
     return front
 
 
@@ -48,12 +51,12 @@ def _error(search: Search, rows: Array) -> float | None:
     if len(rows) < 2 or (m == 2 and np.any(search.scaled(rows).min(axis=0) > resume.AT_AN_END)):
         return None
     search.span = np.where(span > search.least_span, span, search.span)
-    return float(sandwich.gaps(search, sandwich.facets(search, rows)).max())
+    return float(sandwich.error_bounds(search, sandwich.facets(search, rows)).max())
 
 
 def warn(search: Search, n_points: int, risk: str) -> None:
     """Tell the caller of `pareto_front` or `pareto_point` why the answer may be poor."""
-    doubts = [*search.doubts, *_failures(search)]
+    doubts = [*search.warnings, *_failures(search)]
     for i in np.flatnonzero(search.noise * n_points > COARSE * search.span):
         doubts.append(
             f"The values of {search.names[i]} are too coarsely rounded to tell its points apart: "

@@ -54,7 +54,7 @@ def facets(search: Search, rows: Array) -> Facets:
     return Facets(np.append(rows, [-1] * m)[corners], normals, levels)
 
 
-def gaps(search: Search, inner: Facets) -> Array:
+def error_bounds(search: Search, inner: Facets) -> Array:
     """For each facet, how far the true front may lie beyond it, where it is the one to measure by.
 
     For two objectives that is a distance. For more, it is what all objectives could gain at once.
@@ -82,7 +82,7 @@ def _outer_vertices(search: Search) -> Array:
     lowest = np.full(m, -search.least_augmentation - RESOLUTION / 100)
     lowest = np.minimum(lowest, np.where(w > 1 - RESOLUTION, levels[:, None], 0).min(0, initial=0))
     top = np.maximum(search.scale(search.limits + search.allowed), 0) + 1e-9
-    if not search.engine.exact:  # a plane with a mere trace of some weight proves nothing far out
+    if not search.engine.simplex:  # a plane with a mere trace of some weight proves nothing far out
         top = np.minimum(top, FARTHEST * np.maximum(known.max(axis=0), 1))
     limited, usable = top < np.inf, known.mean(axis=0)
     sides = np.vstack([w, np.eye(m), -np.eye(m)[limited]])
@@ -110,10 +110,10 @@ class Sandwich:
         search = self.search
         while len(rows := search.best()) > 1:
             inner = facets(search, rows)
-            if search.engine.exact:  # a solve may end inside a face
+            if search.engine.simplex:  # a solve may end inside a face
                 search.usable[np.setdiff1d(rows, inner.corners)] = False
                 rows = np.union1d(np.intersect1d(rows, inner.corners), search.kept)
-            found = gaps(search, inner)
+            found = error_bounds(search, inner)
             normals = shares(inner.normals * self._span / search.span).round(12)
             keys = [normal.tobytes() for normal in normals]
             order = np.argsort(-found, kind="stable")[: np.count_nonzero(found > enough)]
@@ -132,7 +132,7 @@ class Sandwich:
         X, _, like = search.blend(parents, shares(1.0 * (corners >= 0)))
         weights = (wanted.normals + search.least_augmentation) / search.span
         new = search.minimize(weights, like, X)
-        if search.engine.exact:
+        if search.engine.simplex:
             gain = (weights @ search.F[rows].T).min(axis=1) - dots(weights, search.F[new])
             spread = dots(weights, np.ptp(search.F[parents], axis=1))
             search.usable[new] &= gain > REAL_GAIN * spread

@@ -55,8 +55,8 @@ def searching(
         raise ValueError("n is not known: no term or set shows it. Pass n to Problem, or give x0.")
     progress = progress if progress is None else inputs.flag("progress", progress)
     with evaluations.opened(cache), Progress(total, progress, "point") as bar:
-        any_means = checked.method == "auto" and not options
-        yield Search(Runner(problem, n, labels, checked, n_jobs, bar), rng, start, any_means)
+        may_go_direct = checked.method == "auto" and not options
+        yield Search(Runner(problem, n, labels, checked, n_jobs, bar), rng, start, may_go_direct)
         if not cache.expired():
             bar.finish()
 
@@ -70,11 +70,11 @@ class Search:
     """
 
     def __init__(
-        self, runner: Runner, rng: np.random.Generator, x0: Array | None, any_means: bool
+        self, runner: Runner, rng: np.random.Generator, x0: Array | None, may_go_direct: bool
     ) -> None:
         self.runner, self.problem, self.names = runner, runner.instance, [*runner.problem.names]
         self.rng, self._x0, m = rng, x0, runner.instance.m
-        self.direct = any_means and direct.is_quicker(self.problem)
+        self.direct = may_go_direct and direct.is_quicker(self.problem)
         self.proves = self.problem.convex and runner.options.automatic  # weights support the front
         self.results: list[Result] = []
         self.F = np.zeros((0, m))
@@ -82,7 +82,7 @@ class Search:
         self.usable = np.zeros(0, dtype=bool)  # whether a point may shape the front
         self.kept = np.zeros(0, dtype=int)  # rows that the front must hold
         self.needed: set[int] = set()  # rows whose failure may leave a hole
-        self.doubts: list[str] = []  # reasons, besides failed runs, to distrust the front
+        self.warnings: list[str] = []  # reasons, besides failed runs, to distrust the front
         self.limits, self.allowed = np.full(m, np.inf), np.zeros(m)  # F may pass them by `allowed`
         self.cut_short = False  # whether those limits are not the user's, but end an endless front
         self.ranged = False  # whether `span` has been measured
@@ -201,7 +201,7 @@ class Search:
         run, asked = self.results[row], question.weights * self.span
         limited = self.F[row] >= question.limits - NO_PRICE * np.maximum(self.allowed, self.noise)
         share = run.weights * self.span
-        if not run.success or (self.engine.exact and question.ray is None and not limited.any()):
+        if not run.success or (self.engine.simplex and question.ray is None and not limited.any()):
             return None
         chief = (asked == asked.max()) & (question.ray is None)
         real = (share > NO_PRICE * self.augmentation * share.sum()) | limited | chief

@@ -10,8 +10,8 @@ from pqnm._base.evaluations import OutOfTime
 from pqnm._descent.curvature import Curvature
 from pqnm.front import Front
 from pqnm.pareto.ends import check_ends
-from pqnm.pareto.limits import PROMISED, Limits, read_limits
-from pqnm.pareto.plan import explore, find_extent, layout, zoom
+from pqnm.pareto.limits import Limits, read_limits
+from pqnm.pareto.plan import explore, find_or_cut_ends, layout, zoom
 from pqnm.pareto.report import as_front, warn
 from pqnm.pareto.resume import check_start, take_in
 from pqnm.pareto.sandwich import MOST_OBJECTIVES, Sandwich
@@ -67,7 +67,7 @@ def pareto_front(
         error: add points until `Front.error` is at most this, in place of `n_points`. It needs two
             to five convex objectives.
         start: an earlier front of this problem. Its points within the limits are kept, and count
-            towards `n_points`. They are not solved for again.
+            towards `n_points`, even if they are more. They are not solved for again.
         **options: those of `minimize`.
 
     Raises:
@@ -114,12 +114,12 @@ def pareto_front(
             if search.proves and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
                 few = f"Only {len(chosen)} of {n_points} points were told apart."
-                search.doubts += [few] * (len(chosen) > 1)
-            if len(chosen) and (error or n_points >= problem.m) and start is None:
+                search.warnings += [few] * (len(chosen) > 1)
+            if len(chosen) and (error or n_points >= problem.m):
                 check_ends(search, chosen)
         except OutOfTime:
             chosen = so_far()
-            search.doubts.append(f"The time ran out, at max_time = {max_time:g} seconds.")
+            search.warnings.append(f"The time ran out, at max_time = {max_time:g} seconds.")
         except KeyboardInterrupt as interrupt:
             _INTERRUPTED[:] = [front := as_front(search, so_far(), given)]
             interrupt.args = (f"pqnm.interrupted_front() gives the {len(front)} points so far.",)
@@ -127,7 +127,7 @@ def pareto_front(
             raise
     front = as_front(search, chosen, given)
     if error is not None and not (front.error is not None and front.error <= error):
-        search.doubts.append(f"Its proven error is {front.error}, where {error:g} was asked for.")
+        search.warnings.append(f"Its proven error is {front.error}, where {error:g} was asked for.")
     warn(search, n_points if len(chosen) > 1 else 0, "The front may be incomplete")
     return front
 
@@ -163,9 +163,15 @@ def _find_the_ends(search: Search, given: Array, start: Front | None) -> None:
     limits, earlier = Limits(search, given), search.kept
     search.kept = earlier[:0]
     try:
-        zoom(search, limits) if limits.limited.any() else find_extent(search)
+        zoom(search, limits) if limits.limited.any() else find_or_cut_ends(search)
+    except (OutOfTime, KeyboardInterrupt):  # it may come before the limits are in force
+        if limits.limited.any():
+            limits.enforce()
+        search.usable &= search.within(search.F)
+        search.ends = search.ends[:0]
+        raise
     finally:
-        search.kept = earlier[[limits.excess(k).max() <= PROMISED for k in earlier]]
+        search.kept = earlier[search.within(search.F[earlier])]
         search.usable[search.kept] = True
 
 
@@ -176,7 +182,7 @@ def _check_error(search: Search, error: float) -> None:
         reason = 'a number for omega does not show that a point is optimal. Use omega="auto"'
     elif not 2 <= search.problem.m <= MOST_OBJECTIVES:
         reason = f"that needs 2 to {MOST_OBJECTIVES} objectives, not {search.problem.m}"
-    elif error < LEAST_ERROR and not (search.direct and search.engine.exact):
+    elif error < LEAST_ERROR and not (search.direct and search.engine.simplex):
         reason = f"unless the problem is linear, it must be at least {LEAST_ERROR:g}"
     else:
         return

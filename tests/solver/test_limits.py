@@ -158,3 +158,28 @@ def test_limits_give_an_unbounded_front_its_ends():
     problem = Problem({"a": Linear([1]), "b": Linear([-1])})
     front = pqnm.pareto_front(problem, 4, limits={"a": 2, "b": 1})
     assert front.X.ravel() == pytest.approx([-1, 0, 1, 2])
+
+
+@pytest.mark.parametrize("calls", [30, 300, 1500])
+def test_a_front_that_is_cut_short_keeps_to_its_limits_and_so_does_its_sequel(calls):
+    left = [calls]
+
+    def fun(x):
+        left[0] -= 1
+        if left[0] == 0:
+            raise KeyboardInterrupt
+        return [x @ x, (x - 1) @ (x - 1)]
+
+    problem, limits = pqnm.Problem.from_function(fun, n=2, names=["a", "b"]), {"a": 0.5}
+    with pytest.raises(KeyboardInterrupt):
+        pqnm.pareto_front(problem, 20, limits=limits)
+    assert np.all(pqnm.interrupted_front().F[:, 0] <= 0.5 + 1e-6)
+    front = pqnm.pareto_front(problem, 40, limits=limits, start=pqnm.interrupted_front())
+    np.testing.assert_allclose(front.F[[0, -1], 0], [0, 0.5], atol=1e-5)
+
+
+def test_a_start_that_leaves_no_room_for_an_end_draws_a_warning():
+    problem = pqnm.Problem([pqnm.LeastSquares([[1]], [centre]) for centre in (0, 2)])
+    part = pqnm.pareto_front(problem, 5, limits={"F1": 0.5})
+    with pytest.warns(RuntimeWarning, match="does not reach the best value of F2"):
+        pqnm.pareto_front(problem, 5, start=part)
