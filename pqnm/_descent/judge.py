@@ -9,8 +9,7 @@ from pqnm._base.arrays import Array, dots, norms
 from pqnm._base.quality import INEXACT
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._descent.omega import SMALL
-from pqnm._descent.oracle import Points
-from pqnm._descent.state import Runs, Sizes
+from pqnm._descent.state import LEAST_SCALE, Runs, Sizes
 from pqnm._descent.units import ScaleHints, units_and_scales
 from pqnm._direction.model import Steps
 from pqnm._instance import Instance
@@ -41,7 +40,7 @@ def has_converged(
 
     # A solver's error goes by the scale in which it worked, which is the model's.
     gain += np.maximum(newton.error - SOLVER_ERROR * dots(w, runs.units.scale), 0)
-    negligible = accuracy**2 * scale + dots(w, _noise(at))
+    negligible = accuracy**2 * scale + dots(w, _noise(runs))
 
     # (a) The step is short.
     short = length <= accuracy
@@ -50,8 +49,15 @@ def has_converged(
     no_gain_left = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
-        no_gain_left |= runs.struggling & (gain <= negligible)
+        no_gain_left |= runs.struggling & (gain <= negligible + unseen(problem, runs, w, tol))
     return np.asarray((newton.quality < INEXACT) & (short | (no_gain_left & (tol >= EPS))))
+
+
+def unseen(problem: Instance, runs: Runs, w: Array, tol: float) -> Array:
+    """A gain that would not show on a nonconvex front: tol² of its ranges. Elsewhere it is 0."""
+    if problem.convex or runs.scalarization is None:
+        return np.zeros(len(w))
+    return tol**2 * dots(w, runs.scalarization.least_scale) / LEAST_SCALE
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:
@@ -73,13 +79,17 @@ def _rounding(problem: Instance, runs: Runs, sizes: Sizes) -> Array:
     return errors + EPS * squares * (problem.expanded & problem.quadratic)  # they cancel in xᵀQx
 
 
-def _noise(at: Points) -> Array:
+def _noise(runs: Runs) -> Array:
     """The error of each user's function, as its samples have shown it."""
+    at = runs.at
     noise = np.zeros_like(at.g) if at.noise is None else at.noise
     if at.stencil is None:
         return noise
-    # The samples may lie where the function is far larger, so its rounding at x caps theirs.
+    # The samples may lie where the function is far larger, so its rounding caps theirs:
+    # that at x, and that of its scale at the start.
     slopes = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
-    here = GRADIENT_ROUNDING * (np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None]))
+    here = GRADIENT_ROUNDING * (
+        runs.first_scale + np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None])
+    )
     sampled = (at.stencil.blur * at.stencil.spacing).max(axis=2)
     return np.asarray(noise + np.minimum(sampled, here + noise))

@@ -66,10 +66,13 @@ def _with_fresh_errors(oracle: Oracle, runs: Runs) -> Points:
     if at.stencil is None:
         return at
     # The judge takes four samples for each slope. In a narrow valley, two may be too few for the
-    # run as well, so one that is not getting on goes on with four.
-    fine = at.stencil.fine | runs.struggling[:, None, None]
-    stencil = replace(at.stencil, plain=np.zeros_like(fine), fine=fine)
-    return oracle.differentiate(replace(at, stencil=stencil))
+    # run as well. If they gave another slope, one that is not getting on goes on with four.
+    stencil = replace(at.stencil, plain=np.zeros_like(at.stencil.plain))
+    fresh = oracle.differentiate(replace(at, stencil=stencil))
+    assert fresh.stencil is not None
+    differ = (np.abs(fresh.G - at.G) > fresh.stencil.blur).any(axis=2)
+    fresh.stencil.fine |= (differ & runs.struggling[:, None])[:, :, None]
+    return fresh
 
 
 def _least_damped(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:

@@ -28,6 +28,7 @@ STATUS = {
 }
 STATUSES = tuple(dict.fromkeys(STATUS.values()))
 
+LEAST_SCALE = 1e-4  # of an objective's range on a front: the least scale that a run gives it
 CRAWL = 1e-3  # a λ of ten halvings, which a model that fits the function seldom needs
 
 
@@ -71,6 +72,7 @@ class Runs(Batch):
     nit: Array  # the steps taken
     extent: Array  # (k, n): the largest |x_j| so far
     first_size: Array  # (k, n): of each variable, or of its unit
+    first_scale: Array  # (k, m): of each objective
     scalarization: Scalarization | None
     offset: Array  # how far each term of the max lies below the largest
     lam: Array  # the last multipliers

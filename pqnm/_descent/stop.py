@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array, dots, norms, put
+from pqnm._base.arrays import Array, norms, put
 from pqnm._base.quality import EXACT, FAILED, INEXACT
-from pqnm._descent.judge import has_converged, is_resolved
+from pqnm._descent.judge import has_converged, is_resolved, unseen
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
 from pqnm._descent.state import (
@@ -76,8 +76,7 @@ class JudgedStop(PaperStop):
         unresolved, stuck = ~is_resolved(runs, sizes, steps), runs.setback != RUNNING
         length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
         short = (length < IDLE * limit) | (np.maximum(length, runs.length) < limit)
-        if runs.scalarization and not self.damping.problem.convex:  # d may follow a level set
-            short |= -steps.theta < self.tol**2 * dots(weights, runs.units.scale)
+        short |= -steps.theta < unseen(self.damping.problem, runs, weights, self.tol)
         # Newton's model is dear, so each answer that shows no progress doubles the wait.
         waited = k - runs.checks.when
         due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.doubts)

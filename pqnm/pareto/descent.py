@@ -15,7 +15,7 @@ import numpy as np
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array, apply, generic_direction, norms
 from pqnm._base.tolerances import EPS
-from pqnm._descent.state import Scalarization
+from pqnm._descent.state import LEAST_SCALE, Scalarization
 from pqnm._forms.scaled import Question
 from pqnm.pareto.gaps import Gaps, descent_gaps
 from pqnm.pareto.path import Path
@@ -25,7 +25,6 @@ from pqnm.result import Result
 if TYPE_CHECKING:
     from pqnm.pareto.search import Search
 
-LEAST_SCALE = 1e-4  # of an objective's range: the least scale that a run gives it
 IGNORED = 100  # ranges: a level this high keeps an objective out of the max
 RAISES, RAISE = 8, 100  # how often ρ may be raised, and by which factor
 AT_RISK = 0.1  # of the time that is left: what one batch may take, since the deadline voids it

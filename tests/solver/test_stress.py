@@ -39,7 +39,7 @@ HARD = {
     100824: "a subproblem that climbs",
     "auto/6835": "linear objectives on a small set far from zero",
     "auto/8090": "one function with no gradient, and another with no Hessian",
-    2314: "differences in a narrow valley",
+    201100: "differences in a narrow valley",
     "banded/106": "a minimiser far out on a flat, which inflates a range",
     "many/129": "a range that is inflated beyond the other objectives' digits",
     "weighted/613": "a solver's answer in a valley, with no range to judge it by",
