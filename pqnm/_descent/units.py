@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqnm._base.arrays import Array, Batch, dots, put
+from pqnm._base.tolerances import ROUNDING
 from pqnm._descent.oracle import Oracle, Points
 from pqnm._instance import Instance
 
@@ -47,6 +48,15 @@ def units_and_scales(
     force, curvature, w = np.abs(at.G) + units.steepness, units.curvature, hints.weights
     near = np.minimum(horizon, width)[:, None]
     least = np.maximum(LEAST * np.abs(at.x), LEAST_OF_EXTENT * hints.extent)[:, None]
+    # A variable that has never exceeded the rounding of its unit counts as zero. That residue would
+    # otherwise pass for its size, and so freeze it.
+    bends = np.sqrt(_scale(force, curvature, near)[..., None] / curvature)
+    shortest = np.nan_to_num(np.where(bends > 0, bends, np.inf).min(axis=1), posinf=0)
+    residue = (hints.extent < ROUNDING * shortest)[:, None]
+    least, near = (
+        least * ~residue,
+        np.where(residue & (near <= FORESIGHT * hints.extent[:, None]), 0, near),
+    )
     floor = (least * (force + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(force, curvature, near), floor)

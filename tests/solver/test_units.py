@@ -107,3 +107,13 @@ def test_a_labelled_gradient_follows_the_labels_of_the_start():
     )
     run = pqnm.minimize(Problem([term]), pd.Series({"a": 0.0, "b": 0.0}))
     np.testing.assert_allclose(run.x, [1, 5], atol=1e-6)
+
+
+@pytest.mark.parametrize("residue", [1e-100, 1e-25, 1e-17])
+@pytest.mark.parametrize("method", ["bfgs", "pgm"])
+@pytest.mark.parametrize("cost", [None, pqnm.Norm(1e-3)])
+def test_a_start_that_is_zero_but_for_rounding_does_not_freeze_its_variable(cost, method, residue):
+    problem = Problem([pqnm.Linear([1, 0]), LeastSquares(np.eye(2), [-1, 2])], [None, cost])
+    run = pqnm.minimize(problem, [residue, 1], method)
+    assert run.success
+    assert run.x[0] < -0.99  # until then, lowering it helps both objectives
