@@ -13,6 +13,8 @@ from scipy import sparse
 from pqnm._base import latex
 from pqnm._base.arrays import Array
 from pqnm._base.definite import SIX_DIGITS
+from pqnm._base.definite import is_definite as is_definite  # both releases have these two here
+from pqnm._base.definite import semidefinite as semidefinite
 from pqnm._base.frames import Labels, Table, is_default, label_order, unpack, warn
 
 # Up to this many entries, dense products are faster than sparse ones.

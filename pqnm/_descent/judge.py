@@ -88,8 +88,6 @@ def _noise(runs: Runs) -> Array:
     # The samples may lie where the function is far larger, so its rounding caps theirs:
     # that at x, and that of its scale at the start.
     slopes = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
-    here = GRADIENT_ROUNDING * (
-        runs.first_scale + np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None])
-    )
+    terms = runs.first_scale + np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None])
     sampled = (at.stencil.blur * at.stencil.spacing).max(axis=2)
-    return np.asarray(noise + np.minimum(sampled, here + noise))
+    return np.asarray(noise + np.minimum(sampled, GRADIENT_ROUNDING * terms + noise))

@@ -53,10 +53,8 @@ def units_and_scales(
     bends = np.sqrt(_scale(force, curvature, near)[..., None] / curvature)
     shortest = np.nan_to_num(np.where(bends > 0, bends, np.inf).min(axis=1), posinf=0)
     residue = (hints.extent < ROUNDING * shortest)[:, None]
-    least, near = (
-        least * ~residue,
-        np.where(residue & (near <= FORESIGHT * hints.extent[:, None]), 0, near),
-    )
+    least = least * ~residue
+    near = np.where(residue & (near <= FORESIGHT * hints.extent[:, None]), 0, near)
     floor = (least * (force + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(force, curvature, near), floor)
