@@ -50,9 +50,9 @@ def units_and_scales(
     least = np.maximum(LEAST * np.abs(at.x), LEAST_OF_EXTENT * hints.extent)[:, None]
     # A variable that has never exceeded the rounding of its unit counts as zero. That residue would
     # otherwise pass for its size, and so freeze it.
-    bends = np.sqrt(_scale(force, curvature, near)[..., None] / curvature)
-    shortest = np.nan_to_num(np.where(bends > 0, bends, np.inf).min(axis=1), posinf=0)
-    residue = (hints.extent < ROUNDING * shortest)[:, None]
+    own = own_units(force, curvature, _scale(force, curvature, near))
+    shortest = np.where((own > 0) & (curvature > 0), own, np.inf).min(axis=1)
+    residue = (hints.extent < ROUNDING * np.where(shortest < np.inf, shortest, 0))[:, None]
     least = least * ~residue
     near = np.where(residue & (near <= FORESIGHT * hints.extent[:, None]), 0, near)
     floor = (least * (force + curvature * least * (near > 0))).max(axis=2)
