@@ -56,6 +56,7 @@ class Projection:
         """(8) with no objective at all is a projection."""
         G, B = np.zeros((len(X), 1, self.region.n)), np.zeros((1, 1, 1, 1))
         models = Models.plain(X, G, B, G[:, :, 0], np.zeros((1, 1)), 1.0)
+        models.length = np.maximum(models.length, self.region.excess(X).max(axis=1))
         if np.ptp(self._body.unit):
             models.unit, models.length = models.unit * self._body.unit, np.ones(len(X))
         return choose_route(self.region, [None], "auto").solve(models).d

@@ -56,10 +56,14 @@ class Region:
         """Undo the rounding error that would leave a point just outside its bounds."""
         return X.clip(self.lower[: self.n], self.upper[: self.n]) if self.has_bounds else X
 
+    def excess(self, X: Array) -> Array:
+        """How far each point lies beyond each bound and row, or 0."""
+        t = np.hstack([X, apply(self.K, X)])
+        return np.asarray(np.maximum(self.lower - t, t - self.upper).clip(0))
+
     def breaks_a_row(self, X: Array, tolerance: float = 0.0) -> Array:
         """Which points miss a linear condition by more than rounding and `tolerance` units."""
-        t = np.hstack([X, apply(self.K, X)])
-        excess = np.maximum(self.lower - t, t - self.upper)
+        excess = self.excess(X)
 
         def beyond(allowed: Array) -> Array:
             return np.asarray(np.any(excess > np.hstack([allowed, apply(abs(self.K), allowed)]), 1))
