@@ -13,7 +13,8 @@ from pqnm._base.quality import EXACT, WEIGHTED
 from pqnm._descent.curvature import Curvature
 from pqnm._descent.options import Options, read_matrices
 from pqnm._descent.oracle import Oracle
-from pqnm._descent.runner import Runner, checked_points
+from pqnm._descent.runner import Runner
+from pqnm._descent.start import checked_points
 from pqnm._descent.step import StepRule
 from pqnm._direction.model import Models
 from pqnm._direction.projection import Projection
@@ -181,5 +182,5 @@ def multistart(
     X, labels = problem.read_points("starts", starts)
     with evaluations.opened(evaluations.Cache()), Progress(len(X), progress, "run") as bar:
         runner = Runner(problem, X.shape[1], labels, checked, n_jobs, bar)
-        results = runner.run(X, on_batch=bar.advance)
+        results = runner.run(X)
     return Front(results, problem.names, labels, signs=runner.instance.signs)

@@ -14,15 +14,18 @@ from pqnm._base.tolerances import EPS
 
 FIRST_STEP = EPS ** (1 / 3)  # of |x_j|: the best for central differences, if x_j sets the scale
 LEAST_STEP = 500 * EPS  # of |x_j|: shorter steps are too coarsely rounded
-CLEAR = 30  # a difference this many times the rounding error is real
-RESOLVED = 1e5  # a step is long enough at this ratio of bend to noise, or its square for the rise
-RESOLVED_IN_NOISE = 1e3  # the same for noisy values, which have fewer digits to spend
-SHARED = 16  # functions whose steps are within this factor take the same, and share their samples
-ROUGH, WILD = 1e-4, 0.05  # higher terms beyond these shares call for a shorter step, or void it
-LAVISH = 1 / 16  # so does any higher term, if this share of the step would be enough
-STALE = 1e3  # a kept step is fitted again once the bend over it has changed this many times
-ROUNDS, FLAT_ROUNDS = 8, 3  # steps tried; fewer where the function does not change at all
-CHUNK = 10**6  # numbers in one batch of sample points
+ABOVE_NOISE = 30  # a difference this many times the rounding error is real
+# A step is long enough at this ratio of second difference to noise, or its square for the first.
+SIGNAL = 1e5
+NOISY_SIGNAL = 1e3  # the same for noisy values, which have fewer digits to spend
+# Functions whose steps are within this factor take the same, and share their samples.
+SHARED_STEP = 16
+# Higher terms beyond these shares call for a shorter step, or void it.
+HIGHER_TERMS, VOID_HIGHER_TERMS = 1e-4, 0.05
+SPARE_STEP = 1 / 16  # so does any higher term, if this share of the step would be enough
+REFIT = 1e3  # a kept step is fitted again once its second difference has changed this many times
+TRIALS, FLAT_TRIALS = 8, 3  # steps tried; fewer where the function does not change at all
+SAMPLE_CHUNK = 10**6  # numbers in one batch of sample points
 
 # A function's values at some samples, given also the point that each sample belongs to.
 Sampler = Callable[[Array, Array], Array]
@@ -36,9 +39,9 @@ class Stencil(Batch):
 
     spacing: Array  # the step
     curvature: Array  # the second derivative's size, or 0 if rounding hides it
-    blur: Array  # the error of the first derivative
-    plain: Array  # whether two samples are as good as four
-    fine: Array  # whether four are taken all the same
+    error: Array  # of the first derivative
+    two_point: Array  # whether two samples are as good as four
+    four_point: Array  # whether four are taken all the same
 
 
 class _Axes:
@@ -56,7 +59,7 @@ class _Axes:
         x = self.x[lines, None]
         places = (x + offsets).clip(self.lower[lines, None], self.upper[lines, None])
         point, axis = np.divmod(np.repeat(lines, offsets.shape[1]), self.n)
-        values, size = np.empty(places.size), max(CHUNK // self.n, 1)
+        values, size = np.empty(places.size), max(SAMPLE_CHUNK // self.n, 1)
         for start in range(0, places.size, size):
             part = slice(start, start + size)
             X = self.X[point[part]]
@@ -84,20 +87,21 @@ class _Axes:
 
         Where slopes vanish, a fit's residuals still do: they are about √f, and change as √f″.
         """
-        slope, bend, noise = self.parabola(lines, h, t, rise)
-        curved = np.where(bend > CLEAR * noise, np.sqrt(bend * np.abs(self.f[lines])), 0)
+        slope, second, noise = self.parabola(lines, h, t, rise)
+        curved = np.where(second > ABOVE_NOISE * noise, np.sqrt(second * np.abs(self.f[lines])), 0)
         effect = np.abs(self.x[lines]) * (np.abs(slope) + curved / h)
         self.effect[lines] = np.where(effect < np.inf, effect, 0)
         self.cancelled = EPS * np.repeat(norms(self.effect.reshape(self.X.shape)), self.n)
 
     def parabola(self, lines: Array, h: Array, t: Array, rise: Array) -> tuple[Array, ...]:
-        """The slope and the bend over h through two samples, and their rounding error."""
+        """The slope and the second difference over h, from two samples; and their rounding."""
         chords = rise / t
-        bend = (chords[:, 0] - chords[:, 1]) / (t[:, 0] - t[:, 1])
+        second = (chords[:, 0] - chords[:, 1]) / (t[:, 0] - t[:, 1])
         top = np.abs(rise).max(axis=1)
         noise = EPS * (np.abs(self.f[lines]) + top * (1 + np.abs(self.x[lines]) / h))
         noise += self.error[lines] + self.cancelled[lines]
-        return _seen(chords[:, 0] - t[:, 0] * bend, h, top), 2 * np.abs(bend) * h * h, noise
+        slope = _above_rounding(chords[:, 0] - t[:, 0] * second, h, top)
+        return slope, 2 * np.abs(second) * h * h, noise
 
 
 def fitted_gradients(
@@ -109,86 +113,89 @@ def fitted_gradients(
     `near` the stencil of points nearby.
     """
     axes = _Axes(value, X, f, error, box)
-    resolved = np.where(axes.error > 0, RESOLVED_IN_NOISE, RESOLVED)
+    resolved = np.where(axes.error > 0, NOISY_SIGNAL, SIGNAL)
     widest, least = (axes.upper - axes.lower) / 4, LEAST_STEP * np.abs(axes.x)
     usual = FIRST_STEP * np.minimum(widest, 1)
     h = FIRST_STEP * np.abs(axes.x) if near is None else np.maximum(near.spacing.ravel(), least)
     h = np.minimum(np.where(h > 0, h, usual), widest)
-    slope, spacing, bends, blur = np.zeros((4, X.size))
-    plain, best, heading = np.ones(X.size, dtype=bool), np.full(X.size, np.inf), np.zeros(X.size)
+    slope, spacing, seconds, errors, last_turn = np.zeros((5, X.size))
+    two_point, best = np.ones(X.size, dtype=bool), np.full(X.size, np.inf)
     lines = np.flatnonzero(widest > least)  # a fixed variable needs no derivative
     h = h[lines]
 
-    for attempt in range(ROUNDS):
+    for attempt in range(TRIALS):
+        # Two samples give a slope, and the factor by which the step could grow.
         offsets, t, rise = axes.pair(lines, h)
         axes.allow_for_cancelling(lines, h, t, rise)
-        first, bend, noise = axes.parabola(lines, h, t, rise)
-        growth = np.sqrt(resolved[lines] * noise / np.maximum(bend, noise))
+        first, second, noise = axes.parabola(lines, h, t, rise)
+        growth = np.sqrt(resolved[lines] * noise / np.maximum(second, noise))
         growth = np.fmin(growth, resolved[lines] ** 2 * noise / np.abs(first * h))
         flat = ~rise.any(axis=1)
         if attempt == 0:
-            slope[lines], spacing[lines], blur[lines] = first, h, noise / h
-            bends[lines] = np.where(bend > CLEAR * noise, bend, 0)
-            if near is not None:
+            slope[lines], spacing[lines], errors[lines] = first, h, noise / h
+            seconds[lines] = np.where(second > ABOVE_NOISE * noise, second, 0)
+            if near is not None:  # a line whose old step still fits is done
                 before = near.curvature.ravel()[lines] * h * h
-                fits = bend <= STALE * (before + noise)
-                fits &= (growth**2 < STALE) | (flat & (before == 0))
-                left = np.flatnonzero(~(fits & (near.plain & ~near.fine).ravel()[lines]))
-                known: tuple[Array, ...] = lines, h, offsets, t, rise, first, bend, noise, growth
-                lines, h, offsets, t, rise, first, bend, noise, growth = (a[left] for a in known)
+                fits = second <= REFIT * (before + noise)
+                fits &= (growth**2 < REFIT) | (flat & (before == 0))
+                left = np.flatnonzero(~(fits & (near.two_point & ~near.four_point).ravel()[lines]))
+                known: tuple[Array, ...] = lines, h, offsets, t, rise, first, second, noise, growth
+                lines, h, offsets, t, rise, first, second, noise, growth = (a[left] for a in known)
                 flat = ~rise.any(axis=1)
         if not len(lines):
             break
 
+        # Two more show the higher terms. Keep the slope that has the least error so far.
         more_t, more_rise = offsets[:, 2:].copy(), 0 * rise
         more_t[~flat], more_rise[~flat] = axes.sample(lines[~flat], offsets[~flat, 2:])
         finer, higher = _quartic(t, rise, more_t, more_rise)
-        finer = _seen(finer, h, np.abs(rise).max(axis=1))
-        wild = ~(higher <= WILD * (np.abs(first * h) + bend) + CLEAR * noise)
-        rough = wild | (higher > ROUGH * bend + CLEAR * noise)
-        error = (noise + higher * np.fmin(1, higher / bend)) / h
-        refutes = (h < spacing[lines]) & (np.abs(finer - slope[lines]) > CLEAR * error)
-        better = ~wild & ~flat & ((error < best[lines]) | refutes)
+        finer = _above_rounding(finer, h, np.abs(rise).max(axis=1))
+        void = ~(higher <= VOID_HIGHER_TERMS * (np.abs(first * h) + second) + ABOVE_NOISE * noise)
+        too_long = void | (higher > HIGHER_TERMS * second + ABOVE_NOISE * noise)
+        error = (noise + higher * np.fmin(1, higher / second)) / h
+        refutes = (h < spacing[lines]) & (np.abs(finer - slope[lines]) > ABOVE_NOISE * error)
+        better = ~void & ~flat & ((error < best[lines]) | refutes)
         kept = better | (attempt == 0) | ~np.isfinite(slope[lines])
         own = lines[kept]
-        slope[own], spacing[own], blur[own] = finer[kept], h[kept], error[kept]
-        bends[own] = np.where(bend > CLEAR * noise, bend, 0)[kept]
-        plain[own] = (~rough & (np.abs(finer - first) <= CLEAR * error))[kept]
+        slope[own], spacing[own], errors[own] = finer[kept], h[kept], error[kept]
+        seconds[own] = np.where(second > ABOVE_NOISE * noise, second, 0)[kept]
+        two_point[own] = (~too_long & (np.abs(finer - first) <= ABOVE_NOISE * error))[kept]
         best[lines[better]] = error[better]
 
-        wanted = np.where(flat, np.maximum(STALE * h, usual[lines]), growth * h)
+        # The next step. A line is done once its step stays, turns back, or stops gaining.
+        wanted = np.where(flat, np.maximum(REFIT * h, usual[lines]), growth * h)
         # A long step may reach across a whole bend, so it goes back to the shortest that will do.
-        rough |= (growth < LAVISH) & (higher > CLEAR * noise)
-        shorter = h * np.fmin(np.where(wild, 1 / 64, 1 / 16), 4 * growth)
-        wanted = np.where(rough, shorter, np.where(wanted > 4 * h, wanted, h))
+        too_long |= (growth < SPARE_STEP) & (higher > ABOVE_NOISE * noise)
+        shorter = h * np.fmin(np.where(void, 1 / 64, 1 / 16), 4 * growth)
+        wanted = np.where(too_long, shorter, np.where(wanted > 4 * h, wanted, h))
         wanted = wanted.clip(least[lines], widest[lines])
         turn = np.sign(wanted - h)
-        hopeful = better | rough | (flat & (attempt < FLAT_ROUNDS))
-        # Like √x at 0: wild at any length. Such a slope holds x on its bound, whatever its size.
-        cliff = wild & (best[lines] == np.inf) & (attempt > 0) & axes.on_a_bound(lines)
-        cliff &= (rise[:, 0] > 0) & (rise[:, 1] > rise[:, 0]) & (rise[:, 1] < 2 * rise[:, 0])
-        plain[lines[cliff]] = True
-        going = hopeful & ~cliff & (turn != 0) & (turn != -heading[lines])
-        heading[lines] = turn
+        improving = better | too_long | (flat & (attempt < FLAT_TRIALS))
+        # Like √x at 0, where no step will do. Such a slope holds x on its bound, whatever its size.
+        singular = void & (best[lines] == np.inf) & (attempt > 0) & axes.on_a_bound(lines)
+        singular &= (rise[:, 0] > 0) & (rise[:, 1] > rise[:, 0]) & (rise[:, 1] < 2 * rise[:, 0])
+        two_point[lines[singular]] = True
+        going = improving & ~singular & (turn != 0) & (turn != -last_turn[lines])
+        last_turn[lines] = turn
         lines, h = lines[going], wanted[going]
         if not len(lines):
             break
 
-    curvature = np.divide(bends, spacing**2, out=np.zeros_like(bends), where=bends > 0)
-    fine = np.zeros(X.size, dtype=bool) if near is None else near.fine
-    found = Stencil(*(a.reshape(X.shape) for a in (spacing, curvature, blur, plain, fine)))
-    return slope.reshape(X.shape), found
+    curvature = np.divide(seconds, spacing**2, out=np.zeros_like(seconds), where=seconds > 0)
+    four_point = np.zeros(X.size, dtype=bool) if near is None else near.four_point
+    found = spacing, curvature, errors, two_point, four_point
+    return slope.reshape(X.shape), Stencil(*(part.reshape(X.shape) for part in found))
 
 
 def shared(spacing: Array, flat: Array) -> Array:
     """Steps (k, m, n) with like ones made equal, so that one sample serves all m functions."""
     least = np.where(flat, np.inf, spacing).min(axis=1, keepdims=True)
-    return np.where((flat | (spacing <= SHARED * least)) & (least < np.inf), least, spacing)
+    return np.where((flat | (spacing <= SHARED_STEP * least)) & (least < np.inf), least, spacing)
 
 
-def _seen(slope: Array, h: Array, rise: Array) -> Array:
+def _above_rounding(slope: Array, h: Array, rise: Array) -> Array:
     """0 for a slope that is only the rounding of the samples' own rise, as at a minimiser."""
-    return np.where(np.abs(slope * h) <= CLEAR * EPS * rise, 0, slope)
+    return np.where(np.abs(slope * h) <= ABOVE_NOISE * EPS * rise, 0, slope)
 
 
 def _quartic(t: Array, rise: Array, more_t: Array, more_rise: Array) -> tuple[Array, Array]:

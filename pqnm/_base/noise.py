@@ -11,15 +11,16 @@ import numpy as np
 from pqnm._base.arrays import Array, generic_direction
 from pqnm._base.tolerances import EPS
 
-SHORTEST = 2.0**-40  # of |x_j|: too short to bend, yet thousands of floats apart
-RIPPLES = 2.0**-26  # of |x_j|: where an error that is smooth at SHORTEST begins to look random
+FIRST_LENGTH = 2.0**-40  # of |x_j|: too short to bend, yet thousands of floats apart
+# Of |x_j|: where an error that is smooth at FIRST_LENGTH begins to look random.
+RIPPLE_LENGTH = 2.0**-26
 TREND, FAINT = 1 / 16, 1e-3  # ripples are noise if this faint beside the change over such a line
-STRETCH = 16  # of the line, from one look to the next
-ROUNDS = 16  # enough to climb from SHORTEST to a million times |x_j|
+GROWTH = 16  # of the line, from one look to the next
+LENGTHS = 16  # enough to climb from FIRST_LENGTH to a million times |x_j|
 ESTIMATES = 4  # at most, since each costs eight calls
-SAME = 4  # two estimates agree within this factor
+AGREEMENT = 4  # two estimates agree within this factor
 CLEAN = 1e3 * EPS  # of |f|: less than this is float64's own rounding, which is allowed for anyway
-SPREAD = 3  # standard deviations that bound the error
+DEVIATIONS = 3  # standard deviations that bound the error
 # Uneven places, so that a staircase does not look straight. The first three serve a quick look.
 _PLACES = np.array([64, 23, 41, 7, 13, 31, 49, 58]) / 64
 
@@ -39,15 +40,15 @@ def noise_level(value: Callable[[Array], Array], x: Array, box: Array, earlier: 
     def rises(length: float, count: int, start: float = 0) -> Array:
         return value((x + np.outer(start + length * _PLACES[:count], way)).clip(lower, upper)) - f
 
-    if (found := _stretching(rises, f, SHORTEST, longest, earlier)) is not None:
+    if (found := _stretching(rises, f, FIRST_LENGTH, longest, earlier)) is not None:
         return found
-    if not (found := _stretching(rises, f, RIPPLES, longest, earlier)):
+    if not (found := _stretching(rises, f, RIPPLE_LENGTH, longest, earlier)):
         return 0.0
     # Far from the origin, the function's own bends look as small. But they do not go on and on.
     far = min(TREND, longest)
-    there = rises(min(far, RIPPLES * STRETCH**2), len(_PLACES), far)
+    there = rises(min(far, RIPPLE_LENGTH * GROWTH**2), len(_PLACES), far)
     faint = found < FAINT * np.abs(there).min()
-    return found if faint and SAME * SPREAD * _residual(there, 3) > found else 0.0
+    return found if faint and AGREEMENT * DEVIATIONS * _residual(there, 3) > found else 0.0
 
 
 def _stretching(
@@ -55,7 +56,7 @@ def _stretching(
 ) -> float | None:
     """The bound from ever longer lines, or None if the first is straight."""
     found = list[float]()
-    for attempt in range(ROUNDS):
+    for attempt in range(LENGTHS):
         if length > longest or len(found) == ESTIMATES:
             break
         if far := abs(rises(length, 1)[0]):
@@ -67,12 +68,12 @@ def _stretching(
             spread = np.diff(levels).min() / np.sqrt(12) if stairs else _residual(samples, 3)
             if not spread > rounding:
                 return 0.0
-            if found and found[-1] / SAME**2 < spread < SAME * found[-1]:
-                return SPREAD * max(spread, found[-1])
+            if found and found[-1] / AGREEMENT**2 < spread < AGREEMENT * found[-1]:
+                return DEVIATIONS * max(spread, found[-1])
             found.append(spread)
-        length *= STRETCH
+        length *= GROWTH
     # Curvature may swamp the second estimate. The least one still limits a noise that is known.
-    return min(earlier, SPREAD * min(found, default=np.inf))
+    return min(earlier, DEVIATIONS * min(found, default=np.inf))
 
 
 def _residual(rises: Array, degree: int) -> float:

@@ -10,12 +10,12 @@ from pqnm._base.tolerances import ROUNDING
 from pqnm._descent.oracle import Points
 from pqnm._descent.state import RUNNING, SUBPROBLEM_FAILED, Move, Runs, Sizes
 from pqnm._descent.step import (
-    SHORTEST,
+    SHORTEST_STEP,
     Line,
     StepRule,
     attempt,
-    beneath_rounding,
     has_moved,
+    refined_change,
     stay_where_stuck,
 )
 
@@ -39,18 +39,18 @@ class Accelerated(StepRule):
         there = replace(runs, at=y)
         sizes = replace(sizes, offset=sizes.offset + apply(sizes.mix, rise))
         move, omega = self._from(line, there, sizes, retry=False)
-        rows = np.flatnonzero((move.setback != RUNNING) & self.backtracks)
-        while len(rows := rows[omega[rows] * SHORTEST < runs.omega[rows]]):
+        rows = np.flatnonzero((move.failure != RUNNING) & self.backtracks)
+        while len(rows := rows[omega[rows] * SHORTEST_STEP < runs.omega[rows]]):
             some = replace(there[rows], omega=omega[rows] / line.zeta)
             trial, raised = self._from(line, some, sizes[rows], retry=True)
             move, omega = move.put(rows, trial), put(omega, rows, raised)
-            again = (trial.setback != RUNNING) & (trial.setback != SUBPROBLEM_FAILED)
+            again = (trial.failure != RUNNING) & (trial.failure != SUBPROBLEM_FAILED)
             rows = rows[again & has_moved(some.at, trial)]
 
         x, new, unit = runs.at.x, move.to.x, runs.units.unit
         if self.automatic:  # O'Donoghue and Candès: drop the momentum once it points uphill
             t[dots((y.x - new) / unit, (new - x) / unit) > 0] = 1
-        omega = np.where(move.setback == RUNNING, omega, runs.omega)
+        omega = np.where(move.failure == RUNNING, omega, runs.omega)
         move = stay_where_stuck(runs.at, replace(move, change=move.change + rise))
         return move, Momentum(x, t), omega
 
@@ -66,15 +66,15 @@ class Accelerated(StepRule):
         if len(lost := np.flatnonzero(~y.finite())):  # y left the domain
             y, t[lost] = y.put(lost, at[lost]), 1
         trapezoid = dots(at.G + y.G, (y.x - at.x)[:, None]) / 2
-        return y, beneath_rounding(y.g - at.g, trapezoid, sizes.noise) + y.h - at.h, t
+        return y, refined_change(y.g - at.g, trapezoid, sizes.noise) + y.h - at.h, t
 
     def _from(self, line: Line, there: Runs, sizes: Sizes, retry: bool) -> tuple[Move, Array]:
         steps, omega = line._damping.direction(there, sizes)
         scaled = steps.d / there.units.unit
-        bend = omega * sizes.omega_unit * dots(scaled, scaled)
-        beta = steps.theta + bend / 2 + ROUNDING / 10 * np.abs(sizes.offset).max(axis=1)
+        curvature = omega * sizes.omega_unit * dots(scaled, scaled)
+        beta = steps.theta + curvature / 2 + ROUNDING / 10 * np.abs(sizes.offset).max(axis=1)
         required = beta if self.backtracks else np.inf
-        expected = line.zeta * bend if retry else None
+        expected = line.zeta * curvature if retry else None
         move = attempt(line._damping.oracle, there.at, sizes, steps, 1.0, required, expected)
-        move.setback[steps.quality == FAILED] = SUBPROBLEM_FAILED
+        move.failure[steps.quality == FAILED] = SUBPROBLEM_FAILED
         return move, omega

@@ -14,7 +14,7 @@ from pqnm._direction.compact import Compact, CompactRoute
 from pqnm._direction.model import Route
 from pqnm._instance import Instance
 
-FLAT = 1e-8  # a cosine between s and y below this shows no curvature that B could keep
+FLAT_COSINE = 1e-8  # a cosine between s and y below this shows no curvature that B could keep
 POWELL = 0.2  # the share of its curvature along s that B then keeps
 LEAST_COSINE = 0.3  # limits how far below the probed curvature B⁰ starts
 
@@ -251,7 +251,7 @@ class LimitedBFGS(Curvature):
 
     def update(self, B: Pairs, secant: Secant, oracle: Oracle, to: Points) -> Pairs:
         s, y, p = secant.s / secant.unit, secant.y * secant.unit, self.memory
-        y = _powell(s, y, dots(s, y) <= FLAT * norms(s) * norms(y), lambda: B.times(s[:, 0]))
+        y = _powell(s, y, dots(s, y) <= FLAT_COSINE * norms(s) * norms(y), lambda: B.times(s[:, 0]))
         slot, lengths = B.count[0] % p, norms(np.concatenate([s, y], axis=1))
         usable = (lengths > 0) & (lengths < np.inf)  # a step too short to learn from is not
         B.V[:, slot::p] = np.concatenate([s, y], axis=1) / lengths[..., None]
@@ -340,7 +340,7 @@ def _first_curvature(size: Array, cosine: Array) -> Array:
 def _safeguarded(B: Array, secant: Secant) -> tuple[Array, Array, Array]:
     """s, a y that keeps B positive definite, and Bs."""
     s, y, Bs = secant.s, secant.y, apply(B, secant.s)
-    flat = dots(s, y) <= FLAT * norms(s / secant.unit) * norms(y * secant.unit)
+    flat = dots(s, y) <= FLAT_COSINE * norms(s / secant.unit) * norms(y * secant.unit)
     return s, _powell(s, y, flat, lambda: Bs), Bs
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from pqnm._base.arrays import Array, dots, norms
 from pqnm._base.quality import INEXACT
 from pqnm._base.tolerances import EPS, ROUNDING
-from pqnm._descent.omega import SMALL
-from pqnm._descent.state import LEAST_SCALE, Runs, Sizes
+from pqnm._descent.omega import SMALL_OMEGA
+from pqnm._descent.state import Runs, Sizes
 from pqnm._descent.units import ScaleHints, units_and_scales
 from pqnm._direction.model import Steps
 from pqnm._instance import Instance
 
 MARGIN = 10  # times tol: a method's own step is seldom as long as Newton's, so it asks early
-HARMLESS_OMEGA = 100 * SMALL  # a larger ω, beside the scale, shortens Newton's step in proportion
+# A larger ω, beside the scale, shortens Newton's step in proportion.
+HARMLESS_OMEGA = 100 * SMALL_OMEGA
 GRADIENT_ROUNDING = 10 * EPS  # of the terms that cancel in a gradient
 SOLVER_ERROR = 1e-8  # of the scale: what an interior-point solver may leave unproved
 
@@ -33,7 +34,7 @@ def has_converged(
     unit, scales = units_and_scales(at, runs.units, hints, horizon, problem.width)
     unit, scale = np.minimum(unit, runs.units.unit), dots(w, scales)
 
-    # Along a flat direction the step is force/ω. Lengthen it to what a harmless ω would give.
+    # Along a flat direction the step is slope/ω. Lengthen it to what a harmless ω would give.
     omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
     length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
     gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
@@ -49,33 +50,26 @@ def has_converged(
     no_gain_left = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
-        no_gain_left |= runs.struggling & (gain <= negligible + unseen(problem, runs, w, tol))
+        no_gain_left |= runs.stagnating & (gain <= negligible + runs.ftol(w))
     return np.asarray((newton.quality < INEXACT) & (short | (no_gain_left & (tol >= EPS))))
-
-
-def unseen(problem: Instance, runs: Runs, w: Array, tol: float) -> Array:
-    """A gain that would not show on a nonconvex front: tol² of its ranges. Elsewhere it is 0."""
-    if problem.convex or runs.scalarization is None:
-        return np.zeros(len(w))
-    return tol**2 * dots(w, runs.scalarization.least_scale) / LEAST_SCALE
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:
     """Whether θ is a real decrease, beyond the errors of the subproblem and of the gradients."""
     at, unit, d = runs.at, runs.units.unit, np.abs(steps.d)
-    blur = ROUNDING / 10 * sizes.force + (0 if at.stencil is None else at.stencil.blur)
+    inexact = ROUNDING / 10 * sizes.slope + (0 if at.stencil is None else at.stencil.error)
     cancelled = GRADIENT_ROUNDING * norms(at.x / unit) * norms(d / unit)
-    errors = dots(blur, d[:, None]) + sizes.stiffness * cancelled[:, None]
+    errors = dots(inexact, d[:, None]) + sizes.lipschitz * cancelled[:, None]
     return np.asarray(-steps.theta > np.abs(steps.error + dots(sizes.weights(steps.lam), errors)))
 
 
 def _rounding(problem: Instance, runs: Runs, sizes: Sizes) -> Array:
     """The error of each F_i: the rounding of its terms and of x."""
     at = runs.at
-    values = np.abs(at.g) + np.abs(at.h) + dots(sizes.force, np.abs(at.x)[:, None])
+    values = np.abs(at.g) + np.abs(at.h) + dots(sizes.slope, np.abs(at.x)[:, None])
     errors = GRADIENT_ROUNDING * values
     squares = dots(np.sqrt(runs.units.curvature), np.abs(at.x)[:, None]) ** 2
-    errors += ROUNDING**2 * squares  # where the forces vanish, x's last digits act by curvature
+    errors += ROUNDING**2 * squares  # where the slopes vanish, x's last digits act by curvature
     return errors + EPS * squares * (problem.expanded & problem.quadratic)  # they cancel in xᵀQx
 
 
@@ -87,7 +81,7 @@ def _noise(runs: Runs) -> Array:
         return noise
     # The samples may lie where the function is far larger, so its rounding caps theirs:
     # that at x, and that of its scale at the start.
-    slopes = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
-    terms = runs.first_scale + np.abs(at.g) + dots(slopes, np.abs(at.x)[:, None])
-    sampled = (at.stencil.blur * at.stencil.spacing).max(axis=2)
+    steepest = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
+    terms = runs.first_scale + np.abs(at.g) + dots(steepest, np.abs(at.x)[:, None])
+    sampled = (at.stencil.error * at.stencil.spacing).max(axis=2)
     return np.asarray(noise + np.minimum(sampled, GRADIENT_ROUNDING * terms + noise))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array, apply, norms
+from pqnm._descent.assumptions import curves_down
 from pqnm._descent.curvature import Secant
 from pqnm._descent.omega import Damping
 from pqnm._descent.options import Options
@@ -15,7 +16,6 @@ from pqnm._descent.state import RUNNING, Checks, Move, Runs, Scalarization, Size
 from pqnm._descent.step import Line
 from pqnm._descent.stop import JudgedStop, PaperStop
 from pqnm._descent.units import ScaleHints
-from pqnm._descent.vetting import curves_down
 from pqnm._direction.model import Route, Steps
 from pqnm.result import Result
 
@@ -48,9 +48,9 @@ def _iterate(runs: Runs, damping: Damping, options: Options, recorder: Recorder)
         steps, runs.omega = damping.direction(runs, sizes)
 
         # Step 3: the stop.
-        verdict, weights, runs = stop(runs, sizes, steps, k)
-        if (ended := verdict != RUNNING).any():
-            recorder.close(runs[ended], verdict[ended], weights[ended], norms(steps.d[ended]))
+        ending, weights, runs = stop(runs, sizes, steps, k)
+        if (ended := ending != RUNNING).any():
+            recorder.close(runs[ended], ending[ended], weights[ended], norms(steps.d[ended]))
             if ended.all():
                 return
             runs, sizes, steps = runs[~ended], sizes[~ended], steps[~ended]
@@ -93,14 +93,14 @@ def _first_state(
         offset=offset,
         lam=lam,
         units=units,
-        setback=np.full(k, RUNNING),
+        failure=np.full(k, RUNNING),
         step=np.ones(k),
         length=np.full(k, np.inf),
-        checks=Checks(when=np.full(k, -1), gain=np.full(k, np.inf), doubts=np.zeros(k, int)),
+        checks=Checks(when=np.full(k, -1), gain=np.full(k, np.inf), idle=np.zeros(k, int)),
         concave=np.zeros((k, m), bool),
         memory=options.step_rule.first_state(at.g + at.h + damping.problem.constants),
     )
-    runs.B, runs.stiffness, runs.omega = damping.start(runs, options.omega)
+    runs.B, runs.lipschitz, runs.omega = damping.start(runs, options.omega)
     if options.B0 is not None:
         runs.B[:] = options.B0
     return runs
@@ -111,8 +111,8 @@ def _advance(oracle: Oracle, runs: Runs, sizes: Sizes, steps: Steps, move: Move)
         runs.concave = runs.concave | curves_down(runs.at, move.to, sizes)
     if runs.scalarization is not None:
         runs.offset = _below_the_top(runs.offset + apply(sizes.mix, move.change))
-    runs.at, runs.lam, runs.setback, runs.step = move.to, steps.lam, move.setback, move.step
-    runs.nit, runs.length = runs.nit + (move.setback == RUNNING), norms(steps.d / runs.units.unit)
+    runs.at, runs.lam, runs.failure, runs.step = move.to, steps.lam, move.failure, move.step
+    runs.nit, runs.length = runs.nit + (move.failure == RUNNING), norms(steps.d / runs.units.unit)
     runs.extent = np.maximum(runs.extent, np.abs(move.to.x))
 
 

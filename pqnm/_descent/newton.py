@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pqnm._base.arrays import Array, dots, generic_direction, norms, put
-from pqnm._base.noise import RIPPLES
+from pqnm._base.noise import RIPPLE_LENGTH
 from pqnm._base.quality import EXACT
 from pqnm._descent.curvature import Newton, Spectral
-from pqnm._descent.omega import SMALL, Damping, Regularising, held_back
+from pqnm._descent.omega import SMALL_OMEGA, Damping, Regularising, is_damped
 from pqnm._descent.oracle import PROBE, Oracle, Points
 from pqnm._descent.state import CRAWL, Runs, Sizes
 from pqnm._descent.units import ScaleHints, measure
 from pqnm._direction.model import Steps
 
-MEASURE_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
-NARROWEST = 1e-14  # ω: the least curvature, beside the largest, that a Hessian in floats can show
+HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
+# Ω: the least curvature, beside the largest, that a Hessian in floats can show.
+VALLEY_OMEGA = 1e-14
 CG_STEPS, CG_RESIDUAL = 50, 1e-4  # past it, conjugate gradients look this hard for a flat valley
-STILL_FIT = 30  # units that are off by less than this factor give the same step
+UNIT_MISFIT = 30  # units that are off by less than this factor give the same step
 
 
 class Model(NamedTuple):
@@ -34,16 +35,16 @@ def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> M
     hints = ScaleHints(runs.extent, 0 * at.g if goal is None else goal.least_scale, w)
     # A step shows which bounds hold their variables, unless there was none at all.
     held = problem.on_a_bound(at.x) & (steps.d == 0) & steps.d.any(axis=1, keepdims=True)
-    dense = problem.n <= MEASURE_UP_TO or (problem.has_hessians and damping.curvature.dense)
+    dense = problem.n <= HESSIANS_UP_TO or (problem.has_hessians and damping.curvature.dense)
     units, H = measure(oracle, at, hints, runs.units.unit, start=False, dense=dense, held=held)
-    copy = replace(runs, at=at, units=units, lam=steps.lam, omega=np.minimum(runs.omega, SMALL))
-    copy.B = H
+    omega = np.minimum(runs.omega, SMALL_OMEGA)
+    copy = replace(runs, at=at, units=units, lam=steps.lam, omega=omega, B=H)
     if H is None:
         copy.B = _along_the_valley(oracle, copy, _residual(damping, runs, sizes, steps), w)
     own, rows = Model(runs, sizes, steps, hints), np.arange(len(runs))
     if damping.curvature.exact and problem.quadratic:  # the run's own step may be the one wanted
-        unfit = np.abs(np.log(units.unit / runs.units.unit)).max(axis=1) > np.log(STILL_FIT)
-        unfit |= (runs.omega > SMALL) | held_back(runs.omega, runs, sizes, steps)
+        unfit = np.abs(np.log(units.unit / runs.units.unit)).max(axis=1) > np.log(UNIT_MISFIT)
+        unfit |= (runs.omega > SMALL_OMEGA) | is_damped(runs.omega, runs, sizes, steps)
         if not len(rows := np.flatnonzero(unfit)):
             return own
         copy = copy[rows]
@@ -60,28 +61,28 @@ def _with_fresh_errors(oracle: Oracle, runs: Runs) -> Points:
     if at.noise is not None:
         suspect = (at.noise > 0) | (runs.step < CRAWL)[:, None]
         if at.stencil is not None:  # differences shrink their steps to follow ripples
-            tiny = at.stencil.spacing < RIPPLES * np.abs(at.x)[:, None]
+            tiny = at.stencil.spacing < RIPPLE_LENGTH * np.abs(at.x)[:, None]
             suspect |= (tiny & (at.stencil.spacing > 0)).any(axis=2)
         at = oracle.with_noise(at, suspect)
     if at.stencil is None:
         return at
     # The judge takes four samples for each slope. In a narrow valley, two may be too few for the
     # run as well. If they gave another slope, one that is not getting on goes on with four.
-    stencil = replace(at.stencil, plain=np.zeros_like(at.stencil.plain))
+    stencil = replace(at.stencil, two_point=np.zeros_like(at.stencil.two_point))
     fresh = oracle.differentiate(replace(at, stencil=stencil))
     assert fresh.stencil is not None
-    differ = (np.abs(fresh.G - at.G) > fresh.stencil.blur).any(axis=2)
-    fresh.stencil.fine |= (differ & runs.struggling[:, None])[:, :, None]
+    differ = (np.abs(fresh.G - at.G) > fresh.stencil.error).any(axis=2)
+    fresh.stencil.four_point |= (differ & runs.stagnating[:, None])[:, :, None]
     return fresh
 
 
 def _least_damped(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
     """Newton's direction and its ω. If ω shapes it, the floor of a valley may lie further on."""
     steps, omega = newtonian.direction(runs, sizes)
-    if len(rows := np.flatnonzero(held_back(omega, runs, sizes, steps) & (omega > NARROWEST))):
-        some = replace(runs[rows], omega=np.full(len(rows), NARROWEST))
+    if len(rows := np.flatnonzero(is_damped(omega, runs, sizes, steps) & (omega > VALLEY_OMEGA))):
+        some = replace(runs[rows], omega=np.full(len(rows), VALLEY_OMEGA))
         freer, less = newtonian.direction(some, sizes[rows])
-        ends = ~held_back(less, some, sizes[rows], freer) & (freer.quality == EXACT)
+        ends = ~is_damped(less, some, sizes[rows], freer) & (freer.quality == EXACT)
         if len(found := np.flatnonzero(ends & (freer.theta < steps.theta[rows]))):
             steps = steps.put(rows[found], freer[found])
             omega = put(omega, rows[found], less[found])
@@ -89,30 +90,30 @@ def _least_damped(newtonian: Regularising, runs: Runs, sizes: Sizes) -> tuple[St
 
 
 def _residual(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> Array:
-    """The force that is left on the variables that move: what B and ω set against d."""
-    d, w, metric = steps.d, sizes.weights(steps.lam), steps.d / runs.units.unit**2
-    pull = damping.curvature.times(runs.B, d, runs.units.unit)
-    force = np.einsum("ki,kij->kj", w, pull) + (runs.omega * sizes.omega_unit)[:, None] * metric
-    return np.where(d != 0, force, 0)
+    """(B + ω)d in the variables that move: by (8), minus the Lagrangian's gradient."""
+    d, unit, omega = steps.d, runs.units.unit, runs.omega * sizes.omega_unit
+    Bd = np.einsum("ki,kij->kj", sizes.weights(steps.lam), damping.curvature.times(runs.B, d, unit))
+    return np.where(d != 0, Bd + omega[:, None] * (d / unit**2), 0)
 
 
-def _along_the_valley(oracle: Oracle, runs: Runs, force: Array, w: Array) -> Array:
+def _along_the_valley(oracle: Oracle, runs: Runs, residual: Array, w: Array) -> Array:
     """Each g_i's curvature along Newton's direction, which conjugate gradients find."""
     problem, found = oracle.problem, np.zeros_like(w)
     for k, unit in enumerate(runs.units.unit):
-        at, r = runs.at[np.array([k])], force[k] * unit
+        at, r = runs.at[np.array([k])], residual[k] * unit
         r = r / norms(r) if r.any() else generic_direction(problem.n)
-        reach = norms(oracle.probe_steps(at, unit) / unit)[0] / (PROBE if problem.quadratic else 1)
+        step = norms(oracle.probe_steps(at, unit) / unit)[0] / (PROBE if problem.quadratic else 1)
         moving, v, p, Hp = r != 0, r, np.zeros_like(r), np.zeros_like(at.G[0])
         for _ in range(CG_STEPS):
-            size = reach / norms(v)
+            size = step / norms(v)
             s = problem.region.clip(at.x + size * v * unit) - at.x
             Hv = np.nan_to_num(oracle.change(at, s)[0] * unit / size, posinf=0, neginf=0)
             product, before = (w[k] @ Hv) * moving, dots(r, r)
-            if not (bend := dots(v, product)) > 0:
+            if not (curvature := dots(v, product)) > 0:
                 p, Hp = (p, Hp) if p.any() else (v, Hv)
                 break
-            p, Hp, r = p + before / bend * v, Hp + before / bend * Hv, r - before / bend * product
+            alpha = before / curvature
+            p, Hp, r = p + alpha * v, Hp + alpha * Hv, r - alpha * product
             if norms(r) < CG_RESIDUAL:
                 break
             v = r + dots(r, r) / before * v

@@ -14,11 +14,12 @@ from pqnm._descent.units import ScaleHints, Units, first_units
 from pqnm._direction.model import Models, Route, Steps
 
 # Under omega="auto", ω is a share of each objective's scale.
-SMALL = 1e-8  # leaves Newton's step as it is, yet keeps it well defined
-FIRST = 1e-5  # beside a B that is still a guess
-LEAST, MOST = 1e-15, 1e6  # below, it is lost in B's rounding error; above, no step is left
-EASIER = (1e-6, 1e-4, 1e-2)  # tried in turn where a subproblem is too hard
-HOLDING_BACK = 0.1  # ω shapes a step if it accounts for this share of θ
+SMALL_OMEGA = 1e-8  # leaves Newton's step as it is, yet keeps it well defined
+FIRST_OMEGA = 1e-5  # beside a B that is still a guess
+# Below, it is lost in B's rounding error; above, no step is left.
+LEAST_OMEGA, MOST_OMEGA = 1e-15, 1e6
+EASIER_OMEGAS = (1e-6, 1e-4, 1e-2)  # tried in turn where a subproblem is too hard
+DAMPED_SHARE = 0.1  # ω shapes a step if it accounts for this share of θ
 RELAX = 0.9  # where only backtracking raises ω, it falls by this factor at each step
 FIRST_PROBE = 1e-4  # of a typical move: the step over which the first curvature is measured
 
@@ -35,7 +36,7 @@ class Damping:
         return Units(unit, at.g, self.problem.steepness(at.x, unit), at.G)
 
     def start(self, runs: Runs, omega: float | str) -> tuple[Array, Array, Array]:
-        """B⁰, the stiffness and ω."""
+        """B⁰, an estimate of each L_i, and ω."""
         ones = np.ones_like(runs.at.g)
         B = self.curvature.start(self.oracle, runs.at, runs.units.unit, ones, ones)
         return B, 0 * ones, np.full(len(ones), omega, dtype=float)
@@ -44,10 +45,10 @@ class Damping:
         k, m = runs.at.g.shape
         goal = runs.scalarization
         mix = np.repeat(np.eye(m)[None], k, axis=0) if goal is None else goal.mix
-        stiff = self.curvature.largest(runs.B, runs.units.unit)
-        stiff = stiff + (runs.omega / mix.max(axis=(1, 2)))[:, None]
-        force, noise = self._force_and_noise(runs, stiff)
-        return Sizes(mix, runs.offset, np.ones(k), norms(runs.extent), force, stiff, noise)
+        L = self.curvature.largest(runs.B, runs.units.unit)
+        L = L + (runs.omega / mix.max(axis=(1, 2)))[:, None]
+        slope, noise = self._slope_and_noise(runs, L)
+        return Sizes(mix, runs.offset, np.ones(k), norms(runs.extent), slope, L, noise)
 
     def direction(self, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
         """The solution of (8), and the ω that it is for."""
@@ -71,14 +72,14 @@ class Damping:
         """ω for the next step."""
         return runs.omega
 
-    def _force_and_noise(self, runs: Runs, stiff: Array) -> tuple[Array, Array]:
+    def _slope_and_noise(self, runs: Runs, L: Array) -> tuple[Array, Array]:
         at, size = runs.at, np.abs(runs.at.x)[:, None]
-        force, scaled = np.abs(at.G) + runs.units.steepness, at.x / runs.units.unit
-        terms = np.abs(at.g) + np.abs(at.h) + dots(force, size)
-        noise = ROUNDING * (terms + stiff * dots(scaled, scaled)[:, None])
+        slope, scaled = np.abs(at.G) + runs.units.steepness, at.x / runs.units.unit
+        terms = np.abs(at.g) + np.abs(at.h) + dots(slope, size)
+        noise = ROUNDING * (terms + L * dots(scaled, scaled)[:, None])
         if self.problem.value_errors.any():
             noise += self.problem.value_errors * (np.abs(at.h) + dots(runs.units.steepness, size))
-        return force, noise if at.noise is None else noise + 2 * at.noise
+        return slope, noise if at.noise is None else noise + 2 * at.noise
 
 
 class Automatic(Damping):
@@ -96,7 +97,7 @@ class Automatic(Damping):
         learnt = None if runs.scalarization is None else runs.scalarization.B
         if learnt is not None:
             size = self.curvature.largest(learnt, unit)
-            return learnt.copy(), *self.settings(runs.units, size, np.full(len(unit), SMALL))
+            return learnt.copy(), *self.settings(runs.units, size, np.full(len(unit), SMALL_OMEGA))
         if not self.curvature.exact:
             reach = FIRST_PROBE * np.minimum(runs.radius, 1)[:, None] * unit
             reach = np.maximum(reach, self.oracle.probe_steps(at, unit))
@@ -104,34 +105,34 @@ class Automatic(Damping):
             y, s = self.oracle.change(at, s) * unit[:, None], (s / unit)[:, None]
             found = np.array([norms(y) / norms(s), np.abs(dots(y, s)) / (norms(y) * norms(s))])
             size, cosine = np.where(np.isfinite(found), found, 0)
-        slope = norms((np.abs(at.G) + runs.units.steepness) * unit[:, None])
-        floor = SMALL * slope / runs.radius[:, None]
+        steepest = norms((np.abs(at.G) + runs.units.steepness) * unit[:, None])
+        floor = SMALL_OMEGA * steepest / runs.radius[:, None]
         B = self.curvature.start(self.oracle, at, unit, np.maximum(size, floor), cosine)
-        return B, *self.settings(runs.units, size, np.full(len(unit), FIRST))
+        return B, *self.settings(runs.units, size, np.full(len(unit), FIRST_OMEGA))
 
     def renewed(self, runs: Runs, units: Units, stuck: Array) -> Runs:
         B = self.curvature.in_units(runs.B, runs.units.unit, units.unit)
         measured = (units.curvature * units.unit[:, None] ** 2).max(axis=2)
-        stiff, omega = self.settings(units, measured, np.minimum(runs.omega, SMALL))
-        runs = replace(runs, units=units, B=B, stiffness=stiff, omega=omega)
+        L, omega = self.settings(units, measured, np.minimum(runs.omega, SMALL_OMEGA))
+        runs = replace(runs, units=units, B=B, lipschitz=L, omega=omega)
         if self.curvature.restarts and len(rows := np.flatnonzero(stuck)):
             first = self.start(replace(runs[rows], scalarization=None), "auto")[0]
             runs.B = put(B, rows, self.curvature.restarted(B[rows], first))
         return runs
 
     def settings(self, units: Units, measured: Array, small: Array) -> tuple[Array, Array]:
-        """The stiffness and ω in new units, given the measured stiffness and a small ω."""
+        """Each L_i and ω in new units, given the measured L_i and a small ω."""
         return measured, np.ones(len(measured))
 
-    def stiffness(self, runs: Runs) -> Array:
-        return runs.stiffness
+    def lipschitz(self, runs: Runs) -> Array:
+        return runs.lipschitz
 
     def sizes(self, runs: Runs) -> Sizes:
-        stiff, length, unit = self.stiffness(runs), runs.radius, runs.units.unit
-        force, noise = self._force_and_noise(runs, stiff)
+        L, length, unit = self.lipschitz(runs), runs.radius, runs.units.unit
+        slope, noise = self._slope_and_noise(runs, L)
         # Where there is no curvature, take one that would end the step as far off as x can go.
         reach = np.minimum(length, norms(self.problem.width / unit).clip(1))
-        size = np.maximum(stiff, norms(force * unit[:, None]) / reach[:, None])
+        size = np.maximum(L, norms(slope * unit[:, None]) / reach[:, None])
         usable = size > np.finfo(float).tiny / ROUNDING
         if runs.scalarization is None:
             mix = np.eye(self.problem.m) / np.where(usable, size, 1)[:, None]
@@ -140,12 +141,12 @@ class Automatic(Damping):
             mix = runs.scalarization.mix
             omega_unit = apply(mix, size * usable).max(axis=1)
             omega_unit = np.where(omega_unit > 0, omega_unit, 1)
-        return Sizes(mix, runs.offset, omega_unit, np.minimum(length, 1), force, stiff, noise)
+        return Sizes(mix, runs.offset, omega_unit, np.minimum(length, 1), slope, L, noise)
 
     def direction(self, runs: Runs, sizes: Sizes) -> tuple[Steps, Array]:
         steps, omega = super().direction(runs, sizes)
-        for easier in EASIER if steps.quality.any() else ():
-            long = ~(norms(steps.d / runs.units.unit) < SMALL * sizes.length)
+        for easier in EASIER_OMEGAS if steps.quality.any() else ():
+            long = ~(norms(steps.d / runs.units.unit) < SMALL_OMEGA * sizes.length)
             hard = (steps.quality != EXACT) & ~(steps.theta < 0)
             hard = (steps.quality >= INEXACT) | (long & hard)
             if len(rows := np.flatnonzero(hard & (omega < easier))):
@@ -163,16 +164,16 @@ class Regularising(Automatic):
 
     def settings(self, units: Units, measured: Array, small: Array) -> tuple[Array, Array]:
         exact = self.curvature.exact and self.problem.quadratic
-        return measured, np.minimum(small, SMALL) if exact else small
+        return measured, np.minimum(small, SMALL_OMEGA) if exact else small
 
-    def stiffness(self, runs: Runs) -> Array:
+    def lipschitz(self, runs: Runs) -> Array:
         return self.curvature.largest(runs.B, runs.units.unit)
 
     def after(self, runs: Runs, sizes: Sizes, steps: Steps, move: Move) -> Array:
-        omega, held = runs.omega, held_back(runs.omega, runs, sizes, steps)
-        lower = np.maximum(omega / 10, np.where(held, LEAST, np.minimum(SMALL, omega)))
+        omega, held = runs.omega, is_damped(runs.omega, runs, sizes, steps)
+        lower = np.maximum(omega / 10, np.where(held, LEAST_OMEGA, np.minimum(SMALL_OMEGA, omega)))
         higher = np.where(held & (move.step > 0), omega / move.step, omega)
-        return np.minimum(np.where(move.step == 1, lower, higher), MOST)
+        return np.minimum(np.where(move.step == 1, lower, higher), MOST_OMEGA)
 
 
 class Lipschitz(Automatic):
@@ -186,7 +187,7 @@ class Lipschitz(Automatic):
         return runs.omega
 
 
-def held_back(omega: Array, runs: Runs, sizes: Sizes, steps: Steps) -> Array:
+def is_damped(omega: Array, runs: Runs, sizes: Sizes, steps: Steps) -> Array:
     """Which steps ω has shaped, and not the curvature or a constraint alone."""
     scaled = steps.d / runs.units.unit
-    return np.asarray(omega * sizes.omega_unit * dots(scaled, scaled) > -HOLDING_BACK * steps.theta)
+    return np.asarray(omega * sizes.omega_unit * dots(scaled, scaled) > -DAMPED_SHARE * steps.theta)

@@ -15,7 +15,7 @@ from pqnm._descent.accelerated import Accelerated
 from pqnm._descent.curvature import METHODS, Curvature
 from pqnm._descent.omega import Automatic, Damping, Lipschitz, Regularising
 from pqnm._descent.oracle import Oracle
-from pqnm._descent.restriction import gains_by_sets, separable
+from pqnm._descent.restriction import separable, suits_working_sets
 from pqnm._descent.step import Armijo, StepRule, UnitStep
 from pqnm._direction.model import Route
 from pqnm._direction.routes import ROUTES
@@ -121,7 +121,7 @@ class Options:
     def on_sets(self, problem: Instance) -> bool:
         """Whether runs go by working sets. The paper's algorithm moves all variables at once."""
         free = self.automatic and self.B0 is None and self.subproblem != "cvxpy"
-        return free and problem.n >= WIDE and gains_by_sets(problem)
+        return free and problem.n >= WIDE and suits_working_sets(problem)
 
     def fits(self, problem: Instance, n: int) -> bool:
         """Whether the method's matrices fit in memory, for n of the variables."""

@@ -8,18 +8,18 @@ import numpy as np
 
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array, Batch, dots
-from pqnm._base.bends import difference_hessian
 from pqnm._base.definite import each_definite
 from pqnm._base.differences import Stencil, fitted_gradients, shared
+from pqnm._base.hessians import difference_hessian
 from pqnm._base.noise import noise_level
 from pqnm._base.tolerances import EPS, ROUNDING, SINGLE
 from pqnm._instance import Instance
 
 PROBE = 1e-7  # of a unit: about √EPS, the best step for a forward difference of gradients
 NOISY_PROBE = 1e-3  # the same where the values are noisy, and so the gradients may be float32
-SAMPLES = 4  # random probes estimate a row of the Hessian to within a factor of about two
-NUDGE = 1e-12  # of a variable's range: where an infinite slope at a bound is read instead
-WIDER = 8  # second differences need longer steps than first ones
+RANDOM_PROBES = 4  # random probes estimate a row of the Hessian to within a factor of about two
+OFF_THE_BOUND = 1e-12  # of a variable's range: where an infinite slope at a bound is read instead
+HESSIAN_STEP = 8  # second differences need longer steps than first ones
 
 
 @dataclass
@@ -83,8 +83,7 @@ class Oracle:
         if not (own := self.problem.differenced):
             return Points(at.run, at.x, at.g, at.h, G, None, at.noise)
         noise = np.zeros_like(at.g) if at.noise is None else at.noise
-        spacing, curvature, blur = np.zeros((3, *G.shape))
-        stencil = Stencil(spacing, curvature, blur, *np.zeros((2, *G.shape), dtype=bool))
+        stencil = Stencil(*np.zeros((3, *G.shape)), *np.zeros((2, *G.shape), dtype=bool))
         flat = np.zeros(G.shape, dtype=bool)
         for i in own:
             near = at.stencil and Stencil(*(part[:, i] for part in at.stencil.parts()))
@@ -95,7 +94,7 @@ class Oracle:
             flat[:, i] = (slopes == 0) & (found.curvature == 0)
             for whole, part in zip(stencil.parts(), found.parts(), strict=True):
                 whole[:, i] = part
-        spacing[:, own] = shared(spacing[:, own], flat[:, own])
+        stencil.spacing[:, own] = shared(stencil.spacing[:, own], flat[:, own])
         return Points(at.run, at.x, at.g, at.h, G, stencil, at.noise)
 
     def change(self, at: Points, s: Array) -> Array:
@@ -134,7 +133,7 @@ class Oracle:
             found += at.stencil.curvature
         unknown = [i for i, known in enumerate(problem.diagonals) if known is None]
         probed = [i for i in unknown if problem.given[i]]
-        sampled = bool(probed) and problem.n > SAMPLES
+        sampled = bool(probed) and problem.n > RANDOM_PROBES
         if sampled:
             steps = np.maximum(10 * PROBE * unit, ROUNDING * np.abs(at.x))
             if at.noise is not None:
@@ -175,7 +174,8 @@ class Oracle:
         stencil, x = at.stencil, at.x[k]
         assert stencil is not None
         noisy = at.noise is not None and at.noise[k, i] > 0
-        steps = stencil.spacing[k, i] * np.where(stencil.plain[k, i] & (not noisy), WIDER, 1)
+        short = stencil.two_point[k, i] & (not noisy)
+        steps = stencil.spacing[k, i] * np.where(short, HESSIAN_STEP, 1)
         steps = self.problem.inwards(x, 2 * steps) / 2 * (True if held is None else ~held[k])
         value = partial(self._sample_one, i, at.run[k])
         H = difference_hessian(value, x, steps, self.problem.box)
@@ -218,12 +218,13 @@ class Oracle:
         if not inward.any() or dots(inward, np.where(np.isinf(gradient), gradient, 0)) < 0:
             return gradient
         reach = np.where(np.isfinite(upper - lower), upper - lower, 1) + np.abs(x)
-        return np.asarray(self.problem.given[i].gradient((x + NUDGE * inward * reach)[None])[0])
+        inside = x + OFF_THE_BOUND * inward * reach
+        return np.asarray(self.problem.given[i].gradient(inside[None])[0])
 
 
 @cache
 def _signs(n: int) -> Array:
-    return np.random.default_rng(0).choice([-1.0, 1.0], (SAMPLES, n))
+    return np.random.default_rng(0).choice([-1.0, 1.0], (RANDOM_PROBES, n))
 
 
 def _convexified(H: Array, unit: Array) -> Array:

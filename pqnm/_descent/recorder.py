@@ -35,7 +35,7 @@ class Recorder:
         """Note the step that was just taken, by the runs that could take it."""
         if evaluations.current().deadline is not None:
             self._latest = runs.at, runs.nit, sizes.weights(steps.lam), norms(steps.d)
-        moved = runs.setback == RUNNING
+        moved = runs.failure == RUNNING
         if self.options.history:
             columns = runs.step, steps.theta, norms(steps.d)
             self._append(runs.at[moved], *(column[moved] for column in columns))
@@ -43,9 +43,9 @@ class Recorder:
             for x in runs.at.x[moved]:
                 self.options.callback(x)
 
-    def close(self, runs: Runs, verdict: Array, weights: Array, norm_d: Array) -> None:
+    def close(self, runs: Runs, ending: Array, weights: Array, norm_d: Array) -> None:
         """Write up runs that have ended."""
-        self._write(runs.at, verdict, runs.nit, weights, norm_d, runs.concave.any(axis=1))
+        self._write(runs.at, ending, runs.nit, weights, norm_d, runs.concave.any(axis=1))
         keeps = self.options.curvature.takes_B0 and runs.B[0].size <= WORTH_KEEPING
         if self.oracle.functions or (keeps and runs.scalarization is not None):
             for k, run in enumerate(runs.at.run.tolist()):
@@ -58,10 +58,10 @@ class Recorder:
         at, *columns = (part[going] for part in self._latest)
         self._write(at, np.full(len(at), state.MAX_TIME), *columns, np.zeros(len(at), bool))
 
-    def _write(self, at: Points, verdict: Array, *columns: Any) -> None:
+    def _write(self, at: Points, ending: Array, *columns: Any) -> None:
         nit, weights, norm_d, concave = columns
         weights, fun = weights / weights.sum(axis=1, keepdims=True), self._values(at)
-        for k, (run, code) in enumerate(zip(at.run.tolist(), verdict.tolist(), strict=True)):
+        for k, (run, code) in enumerate(zip(at.run.tolist(), ending.tolist(), strict=True)):
             message = self._message(code, self.oracle.problem.convex and not concave[k])
             if at.noise is not None and at.noise[k].any():
                 message += _NOISY.format(at.noise[k].max())

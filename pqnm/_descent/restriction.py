@@ -22,18 +22,18 @@ def kinks_of(problem: Instance) -> list[Kinks | None]:
     return [None if h is None else h.kinks for h in problem.nonsmooth]
 
 
-def resting_places(problem: Instance) -> Array:
+def breakpoints(problem: Instance) -> Array:
     """The bounds and kinks of a separable problem, in rows. Where there is none, it is infinite."""
     kinks = [k for k in kinks_of(problem) if k is not None]
     return np.array([*problem.box, *(np.where(k.left < k.right, k.center, np.inf) for k in kinks)])
 
 
-def gains_by_sets(problem: Instance) -> bool:
+def suits_working_sets(problem: Instance) -> bool:
     """Whether variables have places to rest, and every term gets cheaper without those that do."""
     first, zero = np.arange(1), np.zeros(problem.n)
     return (
         separable(problem)
-        and bool(np.isfinite(resting_places(problem)).any())
+        and bool(np.isfinite(breakpoints(problem)).any())
         and all(term.restricted(first, zero) is not None for term in problem.smooth)
         and all(diagonal is not None for diagonal in problem.diagonals)
     )
@@ -44,20 +44,20 @@ def restricted(problem: Instance, keep: Array, x: Array) -> Instance:
     held = x.copy()
     held[keep] = 0
     smooth = [term.restricted(keep, held) for term in problem.smooth]
-    nonsmooth = [None if k is None else _Bends(k, keep) for k in kinks_of(problem)]
+    nonsmooth = [None if k is None else _SlicedKinks(k, keep) for k in kinks_of(problem)]
     part = Instance([term for term in smooth if term is not None], nonsmooth, [], len(keep))
-    part.region = _Inhabited(problem.region.name, [_Slice(problem.region, keep, x)], len(keep))
+    part.region = _NonEmpty(problem.region.name, [_Slice(problem.region, keep, x)], len(keep))
     part.signs, part.width = problem.signs, problem.width[keep]
     part.diagonals = [None if whole is None else whole[keep] for whole in problem.diagonals]
     return part
 
 
-class _Bends(NonsmoothTerm):
+class _SlicedKinks(NonsmoothTerm):
     def __init__(self, whole: Kinks, keep: Array) -> None:
         self.kinks = Kinks(None, whole.center[keep], whole.left[keep], whole.right[keep])
 
 
-class _Inhabited(Region):
+class _NonEmpty(Region):
     def _is_empty(self) -> bool:
         return False
 

@@ -1,8 +1,8 @@
-"""Check the starts, cut them into batches, and run those here or through joblib."""
+"""Project the starts, cut them into batches, and run those here or through joblib."""
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,11 +15,12 @@ from pqnm._base.frames import Labels
 from pqnm._base.parallel import Workers
 from pqnm._base.progress import Progress
 from pqnm._descent import working
-from pqnm._descent.loop import descend
-from pqnm._descent.newton import MEASURE_UP_TO
+from pqnm._descent.auto import descend_or_switch
+from pqnm._descent.newton import HESSIANS_UP_TO
 from pqnm._descent.options import Options
 from pqnm._descent.oracle import Oracle, Points, WarmStart
-from pqnm._descent.recorder import Recorder, continued
+from pqnm._descent.recorder import Recorder
+from pqnm._descent.start import checked_points
 from pqnm._descent.state import Scalarization
 from pqnm._direction.model import Route
 from pqnm._direction.projection import Projection
@@ -28,11 +29,9 @@ from pqnm.problem import Problem
 from pqnm.result import Result
 
 BATCH_NUMBERS, BATCH_RUNS = 2e6, 1000  # enough to share overhead, few enough for the cache
-LARGE = 50  # variables; with more, smaller batches cost little and show progress
+MANY = 50  # variables; with more, smaller batches cost little and show progress
 SLOW_BATCH = 4  # off the kernel, batches save nothing, and small ones show progress
-STEPS, STEPS_PER_VARIABLE, MOST_STEPS = 20, 4, 500  # then method="auto" turns to Newton's method
 _PROJECTED = " The start was not feasible, so it was projected onto the feasible set."
-_SWITCHED = ' "auto" changed from "{}" to "newton" after {} steps.'
 
 
 class Runner:
@@ -66,17 +65,17 @@ class Runner:
         X: Array,
         name: str = "starts[{}]",
         goal: Scalarization | None = None,
-        like: Sequence[Result] | None = None,
-        on_batch: Callable[[int], object] = int,
+        earlier: Sequence[Result] = (),
     ) -> list[Result]:
-        """One run from each row. Run k sets out with what the earlier run like[k] had learnt."""
+        """One run from each row. Run k sets out with what earlier[k] had learnt."""
         oracle, _, options = Oracle(self.instance, len(X)), self.route, self.options
-        warm = [self._warm_starts[run] for run in like or () if run in self._warm_starts]
+        warm = [self._warm_starts[run] for run in earlier if run in self._warm_starts]
         warm = warm if len(warm) == len(X) else []
         try:
             with evaluations.current().on_the_clock():
                 X, projected = self.projection.project(X)
-                start = _start(oracle, X, name, projected, like, warm)
+                near = joined([each.at for each in warm]) if warm else None
+                start = checked_points(oracle, X, name, projected, near, [run.x for run in earlier])
         except evaluations.OutOfTime:
             return self._unstarted(oracle, X)
         whole = options.automatic and options.searches and not options.on_sets(self.instance)
@@ -87,7 +86,7 @@ class Runner:
         results: list[Result] = []
         for batch in self._batches(oracle, start, goal):
             results += batch
-            on_batch(len(batch))
+            self.bar.advance(len(batch) if goal is None else 0)  # a search counts its own points
         for result, moved in zip(results, projected.tolist(), strict=True):
             result.message += _PROJECTED * moved
             result.names, result.labels = tuple(self.problem.names), self.labels
@@ -110,7 +109,7 @@ class Runner:
     ) -> Iterable[list[Result]]:
         options, size, workers = self.options, self._batch_size(), self.workers.count
         if self.bar.shown:
-            size = min(size, max(1, len(start) // 10)) if self.instance.n > LARGE else size
+            size = min(size, max(1, len(start) // 10)) if self.instance.n > MANY else size
             options = replace(options, callback=self._tick) if workers == 1 else options
         count = min(len(start), max(workers, -(-len(start) // size)))
         if options.on_sets(self.instance) and goal is not None:
@@ -147,76 +146,16 @@ class Runner:
         if self.route.coarse:
             return SLOW_BATCH
         m, n = self.instance.m, self.instance.n
-        square = self.options.curvature.dense or n <= MEASURE_UP_TO
+        square = self.options.curvature.dense or n <= HESSIANS_UP_TO
         return int(np.clip(BATCH_NUMBERS / (m * n * (n if square else 8)), 1, BATCH_RUNS))
 
 
 def _solve(
     oracle: Oracle, route: Route, options: Options, start: Points, goal: Scalarization | None
 ) -> list[Result]:
-    """One batch. Under method="auto", a run that is stuck or slow goes on by Newton's method."""
-    if options.on_sets(oracle.problem):
-        return working.descend_on_sets(oracle, route, options, start, goal)
-    switches = options.may_switch and options.automatic and not options.curvature.exact
-    if not switches or oracle.problem.n > MEASURE_UP_TO:
-        return descend(oracle, route, options, start, goal)
-    slow = min(STEPS + STEPS_PER_VARIABLE * oracle.problem.n, MOST_STEPS)
-    first = replace(options, max_iter=min(options.max_iter, slow))
-    results = descend(oracle, route, first, start, goal)
-    for k, run in enumerate(results):
-        if run.status in ("stalled", "max_iter") and run.nit < options.max_iter:
-            one = np.array([k])
-            newton = replace(options, method="newton", B0=None, max_iter=options.max_iter - run.nit)
-            learnt = oracle.warm_starts.get(int(start.run[k]))
-            with np.errstate(all="ignore"):  # as in `descend`
-                there = oracle.points(start.run[one], run.x[None], learnt and learnt.at)
-            again = descend(oracle, route, newton, there, goal and replace(goal[one], B=None))[0]
-            results[k] = continued(run, again, options.max_iter)
-            results[k].message += _SWITCHED.format(options.method, run.nit)
-    return results
-
-
-def _start(
-    oracle: Oracle,
-    X: Array,
-    name: str,
-    projected: Array,
-    like: Sequence[Result] | None,
-    warm: list[WarmStart],
-) -> Points:
-    near = joined([each.at for each in warm]) if warm else None
-    if like is not None:
-        with np.errstate(all="ignore"):  # a blend of two points may lie outside the domain
-            start = oracle.points(np.arange(len(X)), X, near)
-            if (finite := start.finite()).all():
-                return start
-        X = np.where(finite[:, None], X, [run.x for run in like])
-    return checked_points(oracle, X, name, projected, near)
-
-
-def checked_points(
-    oracle: Oracle, X: Array, name: str, projected: Array, near: Points | None = None
-) -> Points:
-    """Values and gradients at the starts, which must all be finite."""
-    terms = oracle.problem.smooth
-    earlier = [term.last_error for term in terms]
-    with np.errstate(all="ignore"):  # the error below says it better
-        start = oracle.points(np.arange(len(X)), X, near)
-        if start.finite().all():
-            return start
-    checks = ("", "smooth", start.g), ("", "nonsmooth", start.h)
-    for what, side, values in (*checks, ("The gradient of ", "smooth", start.G)):
-        for where in np.argwhere(~np.isfinite(values))[:1]:
-            k, i = where[:2]
-            moved = ", once projected onto the feasible set" if projected[k] else ""
-            cause = None if terms[i].last_error is earlier[i] else terms[i].last_error
-            raised = f", which raised {cause!r}" if cause else ""
-            raise ValueError(
-                f"{what}{oracle.problem.title(i, side)} is not finite at {name.format(k)}{moved}: "
-                f"it is {values[tuple(where)]} at {np.array2string(X[k], threshold=8)}"
-                f"{raised}. Start inside the objective's domain."
-            ) from cause
-    return start
+    """One batch."""
+    run = working.descend_on_sets if options.on_sets(oracle.problem) else descend_or_switch
+    return run(oracle, route, options, start, goal)
 
 
 def _elsewhere(

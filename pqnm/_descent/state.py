@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pqnm._base.arrays import Array, Batch, apply, norms
+from pqnm._base.arrays import Array, Batch, apply, dots, norms
 from pqnm._descent.oracle import Points
 from pqnm._descent.units import Units
 
@@ -28,7 +28,6 @@ STATUS = {
 }
 STATUSES = tuple(dict.fromkeys(STATUS.values()))
 
-LEAST_SCALE = 1e-4  # of an objective's range on a front: the least scale that a run gives it
 CRAWL = 1e-3  # a λ of ten halvings, which a model that fits the function seldom needs
 
 
@@ -42,7 +41,8 @@ class Scalarization(Batch):
     mix: Array
     level: Array
     lam: Array  # a guess at the multipliers
-    least_scale: Array  # (k, m): changes of F that are small beside this do not matter
+    least_scale: Array  # (k, m): a floor for each objective's scale
+    ftol: Array  # (k, m): a gain in F_i that the caller has no use for; often 0
     unit: Array | None  # a guess at the units
     B: Array | None = None  # the curvature that a neighbour learnt
 
@@ -52,18 +52,18 @@ class Checks(Batch):
     """What the judge has said of a run so far."""
 
     when: Array  # the iteration at which it was last asked
-    gain: Array  # the least decrease that Newton's model has promised
-    doubts: Array  # how many times in a row that promise has failed to shrink
+    gain: Array  # the least decrease that Newton's model has predicted
+    idle: Array  # how many times in a row that decrease has failed to shrink
 
 
 @dataclass
 class Move(Batch):
-    """Where a step rule leads. A run that cannot move stays put, and has a setback."""
+    """Where a step rule leads. A run that cannot move stays put, and has a failure."""
 
     to: Points
     step: Array  # λ_k
     change: Array  # of each F_i, free of the rounding error of F_i itself
-    setback: Array  # why the step failed, or RUNNING
+    failure: Array  # why the step failed, or RUNNING
 
 
 @dataclass
@@ -77,13 +77,13 @@ class Runs(Batch):
     offset: Array  # how far each term of the max lies below the largest
     lam: Array  # the last multipliers
     units: Units
-    setback: Array  # why the last step failed, or RUNNING
+    failure: Array  # why the last step failed, or RUNNING
     step: Array  # its λ
     length: Array  # its ‖d / unit‖
     checks: Checks
     concave: Array  # (k, m): whether g_i, said to be convex, has been seen to curve downwards
     B: Any = None  # in the layout of the method's `Curvature`
-    stiffness: Any = None  # (k, m): each g_i's largest curvature, where B does not tell it
+    lipschitz: Any = None  # (k, m): about each gradient's Lipschitz constant L_i
     omega: Any = None  # in units of `Sizes.omega_unit`
     memory: Any = None  # the step rule's own
 
@@ -93,10 +93,14 @@ class Runs(Batch):
         radius = norms(self.extent / self.units.unit)
         return np.where(radius > 0, radius, 1.0)
 
+    def ftol(self, w: Array) -> Array:
+        """The gain in w·F that the caller has no use for."""
+        return np.zeros(len(w)) if self.scalarization is None else dots(w, self.scalarization.ftol)
+
     @property
-    def struggling(self) -> Array:
+    def stagnating(self) -> Array:
         """Whether the last step failed or crawled, or the judge last saw no progress."""
-        return np.asarray((self.step < CRAWL) | (self.checks.doubts > 0))
+        return np.asarray((self.step < CRAWL) | (self.checks.idle > 0))
 
 
 @dataclass
@@ -107,8 +111,8 @@ class Sizes(Batch):
     offset: Array
     omega_unit: Array
     length: Array  # a typical move
-    force: Array  # (k, m, n): |∂F_i/∂x_j|, at most
-    stiffness: Array  # (k, m)
+    slope: Array  # (k, m, n): |∂F_i/∂x_j|, at most
+    lipschitz: Array  # (k, m): about L_i, which is each g_i's largest curvature
     noise: Array  # (k, m): a generous bound on the rounding error of F_i
 
     def weights(self, lam: Array) -> Array:

@@ -13,8 +13,9 @@ from pqnm._descent.oracle import Oracle, Points
 from pqnm._descent.state import NOT_FINITE, RUNNING, STALLED, Move, Runs, Sizes
 from pqnm._direction.model import Steps
 
-SHORTEST = 1e-40  # a step from x = 0 never rounds away, so the search needs an end
-LEAST_BEND = 1e-3  # of the curvature that would explain a failed step: less means a wrong gradient
+SHORTEST_STEP = 1e-40  # a step from x = 0 never rounds away, so the search needs an end
+# Of the curvature that would explain a failed step: less means a wrong gradient.
+LEAST_CURVATURE = 1e-3
 
 
 class Line:
@@ -56,17 +57,17 @@ class Line:
         oracle, at, sizes, steps = self._damping.oracle, self._runs.at, self._sizes, self._steps
         if np.any(slack):
             sizes = replace(sizes, offset=sizes.offset - apply(sizes.mix, slack + 0 * at.g))
-        # θ exceeds its promise only by the subproblem's own error, which τ must not shrink.
-        rate = self.tau * steps.promise + (steps.theta - steps.promise)
+        # θ exceeds its bound only by the subproblem's own error, which τ must not shrink.
+        rate = self.tau * steps.theta_bound + (steps.theta - steps.theta_bound)
         rate = np.where(steps.quality == EXACT, rate, np.minimum(rate, 0))
         step, move = 1.0, attempt(oracle, at, sizes, steps, 1.0, rate)
-        rows = np.flatnonzero((move.setback != RUNNING) & has_moved(at, move))
-        while len(rows) and step > SHORTEST:
+        rows = np.flatnonzero((move.failure != RUNNING) & has_moved(at, move))
+        while len(rows) and step > SHORTEST_STEP:
             step *= self.zeta
-            some, bend = at[rows], -self.zeta * (1 - self.tau) * step * steps.promise[rows]
-            trial = attempt(oracle, some, sizes[rows], steps[rows], step, step * rate[rows], bend)
+            some, least = at[rows], -self.zeta * (1 - self.tau) * step * steps.theta_bound[rows]
+            trial = attempt(oracle, some, sizes[rows], steps[rows], step, step * rate[rows], least)
             move = move.put(rows, trial)
-            rows = rows[(trial.setback != RUNNING) & has_moved(some, trial)]
+            rows = rows[(trial.failure != RUNNING) & has_moved(some, trial)]
         self._found = stay_where_stuck(at, move)
         return self._found.step.copy()
 
@@ -150,12 +151,12 @@ def attempt(
     steps: Steps,
     step: Any,
     required: Any,
-    expected_bend: Array | None = None,
+    expected_curvature: Array | None = None,
 ) -> Move:
-    """Go to x + step·d. There is a setback where the merit changes by more than `required`.
+    """Go to x + step·d. It fails where the merit changes by more than `required`.
 
     A wrong gradient would pass once the step is short enough for rounding to hide the truth. A
-    right one shows the curvature that made a longer step fail: about `expected_bend`.
+    right one shows the curvature that made a longer step fail: about `expected_curvature`.
     """
     share = np.reshape(step, (-1, 1))
     s = share * steps.d
@@ -167,22 +168,22 @@ def attempt(
     to, change = Points(at.run, x, g, h, at.G, at.stencil, at.noise), measured
     if len(rows := np.flatnonzero(passed)):  # only these are worth a gradient
         to = to.put(rows, oracle.differentiate(to[rows]))
-        bend = dots(to.G - at.G, s[:, None])
-        finite &= np.isfinite(bend).all(axis=1)
-        trapezoid = dots(at.G, s[:, None]) + bend / 2 + share * steps.dh
-        change = beneath_rounding(measured, trapezoid, sizes.noise)
-        rounding = ROUNDING / 10 * dots(sizes.force, np.abs(s)[:, None])
+        curvature = dots(to.G - at.G, s[:, None])
+        finite &= np.isfinite(curvature).all(axis=1)
+        trapezoid = dots(at.G, s[:, None]) + curvature / 2 + share * steps.dh
+        change = refined_change(measured, trapezoid, sizes.noise)
+        rounding = ROUNDING / 10 * dots(sizes.slope, np.abs(s)[:, None])
         passed &= sizes.merit(change - rounding) <= required
-        if expected_bend is not None:
+        if expected_curvature is not None:
             proven = sizes.merit(measured + sizes.noise) <= required
-            bent = apply(sizes.mix, np.abs(bend)).max(axis=1) >= LEAST_BEND * expected_bend
-            passed &= proven | bent
-    setback = np.where(finite, np.where(passed, RUNNING, STALLED), NOT_FINITE)
-    return Move(to, np.full(len(x), step), change, setback)
+            shown = apply(sizes.mix, np.abs(curvature)).max(axis=1)
+            passed &= proven | (shown >= LEAST_CURVATURE * expected_curvature)
+    failure = np.where(finite, np.where(passed, RUNNING, STALLED), NOT_FINITE)
+    return Move(to, np.full(len(x), step), change, failure)
 
 
-def beneath_rounding(measured: Array, trapezoid: Array, noise: Array) -> Array:
-    """The guard against rounding, which hides F's change near a solution or beside a constant.
+def refined_change(measured: Array, trapezoid: Array, noise: Array) -> Array:
+    """F's change, also where rounding hides it: near a solution, or beside a large constant.
 
     Where the two agree to within that error, the trapezoid rule on the gradients gives the
     change instead. It is exact for a quadratic.
@@ -195,7 +196,7 @@ def has_moved(at: Points, move: Move) -> Array:
 
 
 def stay_where_stuck(at: Points, move: Move) -> Move:
-    setback = np.where((move.setback == RUNNING) & ~has_moved(at, move), STALLED, move.setback)
-    if not len(rows := np.flatnonzero(setback != RUNNING)):
+    failure = np.where((move.failure == RUNNING) & ~has_moved(at, move), STALLED, move.failure)
+    if not len(rows := np.flatnonzero(failure != RUNNING)):
         return move
-    return move.put(rows, Move(at[rows], np.zeros(len(rows)), 0 * at.g[rows], setback[rows]))
+    return move.put(rows, Move(at[rows], np.zeros(len(rows)), 0 * at.g[rows], failure[rows]))

@@ -7,7 +7,8 @@ import numpy as np
 
 from pqnm._base.arrays import Array, norms, put
 from pqnm._base.quality import EXACT, FAILED, INEXACT
-from pqnm._descent.judge import has_converged, is_resolved, unseen
+from pqnm._descent.assumptions import wrong_gradients
+from pqnm._descent.judge import has_converged, is_resolved
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
 from pqnm._descent.state import (
@@ -23,11 +24,10 @@ from pqnm._descent.state import (
     Runs,
     Sizes,
 )
-from pqnm._descent.vetting import wrong_gradients
 from pqnm._direction.model import Steps
 
-FAR = 1e15  # a run has diverged once x has grown this many times
-IDLE = 1e-2  # times tol: so short a step is not worth taking before the judge is asked
+DIVERGENCE = 1e15  # a run has diverged once x has grown this many times
+TINY_STEP = 1e-2  # times tol: so short a step is not worth taking before the judge is asked
 LONGEST_WAIT = 500  # steps; a run this slow may have outgrown its units
 PROGRESS = 0.9  # the judge sees progress if Newton's −θ has fallen to this share
 # How often in a row it may see none, in a run that cannot move, crawls, or follows rounding errors.
@@ -54,9 +54,9 @@ class PaperStop:
         oracle = self.damping.oracle
         if oracle.problem.handwritten and len(rows := np.flatnonzero(status == CONVERGED)):
             status[rows[wrong_gradients(oracle, runs[rows], sizes[rows])]] = STALLED
-        if runs.extent.max() > FAR:
-            flown = runs.extent.max(axis=1) > FAR * runs.first_size.max(axis=1, initial=1)
-            status[flown] = DIVERGED
+        if runs.extent.max() > DIVERGENCE:
+            diverged = runs.extent.max(axis=1) > DIVERGENCE * runs.first_size.max(axis=1, initial=1)
+            status[diverged] = DIVERGED
         return Verdict(status, weights, runs)
 
     def decide(self, runs: Runs, sizes: Sizes, steps: Steps, k: int) -> Verdict:
@@ -64,7 +64,7 @@ class PaperStop:
         status = np.where(short, CONVERGED, RUNNING)
         if steps.quality.any():  # an inexact d may serve as a step, but not as a reason to stop
             status[np.where(short, steps.quality >= INEXACT, _no_step(steps))] = SUBPROBLEM_FAILED
-        status = np.where(runs.setback == RUNNING, status, runs.setback)
+        status = np.where(runs.failure == RUNNING, status, runs.failure)
         return Verdict(status, sizes.weights(steps.lam), runs)
 
 
@@ -73,38 +73,46 @@ class JudgedStop(PaperStop):
 
     def decide(self, runs: Runs, sizes: Sizes, steps: Steps, k: int) -> Verdict:
         status, weights = np.full(len(runs), RUNNING), sizes.weights(steps.lam)
-        unresolved, stuck = ~is_resolved(runs, sizes, steps), runs.setback != RUNNING
-        length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
-        short = (length < IDLE * limit) | (np.maximum(length, runs.length) < limit)
-        short |= -steps.theta < unseen(self.damping.problem, runs, weights, self.tol)
-        # Newton's model is dear, so each answer that shows no progress doubles the wait.
-        waited = k - runs.checks.when
-        due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.doubts)
-        due |= stuck | (waited >= LONGEST_WAIT) | (runs.nit == self.max_iter)
-        if not len(rows := np.flatnonzero(due)):
+        unresolved = ~is_resolved(runs, sizes, steps)
+        if not len(rows := np.flatnonzero(self._is_due(runs, sizes, steps, unresolved, k))):
             return Verdict(status, weights, runs)
 
-        some, own = runs[rows], steps[rows]
+        some, own, unresolved = runs[rows], steps[rows], unresolved[rows]
         model = newtons_model(self.damping, some, sizes[rows], own)
         converged = has_converged(self.damping.problem, *model, self.tol)
         w = model.sizes.weights(model.steps.lam)
-        promised, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
-        doubts = np.where(promised < PROGRESS * least, 0, some.checks.doubts + 1)
-        # Built-in terms are smooth, so a run that crawls on them is only slow.
-        crawling = (some.step < CRAWL) & bool(self.damping.oracle.functions)
-        found = np.full(len(rows), RUNNING)
-        found[crawling & (doubts >= CRAWLING)] = STALLED
-        found = np.where(stuck[rows] & (doubts >= STUCK), some.setback, found)
-        found[unresolved[rows] & (doubts >= IN_ROUNDING)] = UNRESOLVED
-        found[_no_step(own) & (doubts >= STUCK)] = SUBPROBLEM_FAILED
-        status[rows] = np.where(converged, CONVERGED, found)
         weights = put(weights, rows[converged], w[converged])
-        some = replace(some, at=model.runs.at)
+
+        gain, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
+        idle = np.where(gain < PROGRESS * least, 0, some.checks.idle + 1)
+        checks = Checks(np.full(len(rows), k), np.where(idle, least, gain), idle)
+        some = replace(some, at=model.runs.at, checks=checks)
+        status[rows] = np.where(converged, CONVERGED, self._failure(some, own, unresolved))
         if len(going := np.flatnonzero(status[rows] == RUNNING)):
-            some.checks = Checks(np.full(len(rows), k), np.where(doubts, least, promised), doubts)
-            lost = (stuck | unresolved)[rows[going]]
+            lost = ((some.failure != RUNNING) | unresolved)[going]
             some = some.put(going, self.damping.renewed(some[going], model.runs.units[going], lost))
         return Verdict(status, weights, runs.put(rows, some))
+
+    def _is_due(self, runs: Runs, sizes: Sizes, steps: Steps, unresolved: Array, k: int) -> Array:
+        """Which runs to judge. That is dear, so each check without progress doubles the wait."""
+        length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
+        short = (length < TINY_STEP * limit) | (np.maximum(length, runs.length) < limit)
+        short |= -steps.theta < runs.ftol(sizes.weights(steps.lam))
+        waited = k - runs.checks.when
+        due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.idle)
+        due |= (runs.failure != RUNNING) | (waited >= LONGEST_WAIT) | (runs.nit == self.max_iter)
+        return np.asarray(due)
+
+    def _failure(self, runs: Runs, steps: Steps, unresolved: Array) -> Array:
+        """Why a run that has not converged is given up, or RUNNING."""
+        idle = runs.checks.idle
+        # Built-in terms are smooth, so a run that crawls on them is only slow.
+        crawling = (runs.step < CRAWL) & bool(self.damping.oracle.functions)
+        status = np.where(crawling & (idle >= CRAWLING), STALLED, RUNNING)
+        status = np.where((runs.failure != RUNNING) & (idle >= STUCK), runs.failure, status)
+        status[unresolved & (idle >= IN_ROUNDING)] = UNRESOLVED
+        status[_no_step(steps) & (idle >= STUCK)] = SUBPROBLEM_FAILED
+        return status
 
 
 def _no_step(steps: Steps) -> Array:

@@ -1,7 +1,7 @@
 """A unit for each variable, taken from the objectives alone, so that the user's units drop out.
 
-An objective's *scale* is the most that one variable could gain against its force |∂F/∂x_j|:
-force²/curvature, or less if it cannot go that far. A variable's unit is the shortest move that
+An objective's *scale* is the most that one variable could gain against its slope |∂F/∂x_j|:
+slope²/curvature, or less if it cannot go that far. A variable's unit is the shortest move that
 changes some objective by its scale. Rescaling x_j rescales its unit, and nothing else.
 """
 
@@ -14,14 +14,14 @@ from pqnm._base.tolerances import ROUNDING
 from pqnm._descent.oracle import Oracle, Points
 from pqnm._instance import Instance
 
-# At a minimiser the forces vanish. A unit then stays at these shares of |x_j| and of its largest
+# At a minimiser the slopes vanish. A unit then stays at these shares of |x_j| and of its largest
 # value so far, so that the default tol asks for little more than floats can hold.
-LEAST, LEAST_OF_EXTENT = 1e-8, 1e-10
-FORESIGHT = 1e3  # a start's curvature is trusted over this many times |x_j|
+LEAST_OF_SIZE, LEAST_OF_EXTENT = 1e-8, 1e-10
+TRUST_RADIUS = 1e3  # a start's curvature is trusted over this many times |x_j|
 BEYOND_WIDTH = 16  # a unit exceeds a variable's range by at most this factor
 BEYOND_ROW = 1e3  # and the other variables' share of a constraint by this one
 SAMPLING_ERROR = 8  # units from random probes are noise within this factor
-ROUNDS = 12  # of probing; each one corrects a unit by up to seven decades
+PROBE_ROUNDS = 12  # of probing; each one corrects a unit by up to seven decades
 
 
 @dataclass
@@ -45,32 +45,32 @@ def units_and_scales(
     at: Points, units: Units, hints: ScaleHints, horizon: Array, width: Array
 ) -> tuple[Array, Array]:
     """The units and the scales, where x_j can go as far as `horizon`."""
-    force, curvature, w = np.abs(at.G) + units.steepness, units.curvature, hints.weights
+    slope, curvature, w = np.abs(at.G) + units.steepness, units.curvature, hints.weights
     near = np.minimum(horizon, width)[:, None]
-    least = np.maximum(LEAST * np.abs(at.x), LEAST_OF_EXTENT * hints.extent)[:, None]
+    least = np.maximum(LEAST_OF_SIZE * np.abs(at.x), LEAST_OF_EXTENT * hints.extent)[:, None]
     # A variable that has never exceeded the rounding of its unit counts as zero. That residue would
     # otherwise pass for its size, and so freeze it.
-    own = own_units(force, curvature, _scale(force, curvature, near))
+    own = own_units(slope, curvature, _scale(slope, curvature, near))
     shortest = np.where((own > 0) & (curvature > 0), own, np.inf).min(axis=1)
     residue = (hints.extent < ROUNDING * np.where(shortest < np.inf, shortest, 0))[:, None]
     least = least * ~residue
-    near = np.where(residue & (near <= FORESIGHT * hints.extent[:, None]), 0, near)
-    floor = (least * (force + curvature * least * (near > 0))).max(axis=2)
+    near = np.where(residue & (near <= TRUST_RADIUS * hints.extent[:, None]), 0, near)
+    floor = (least * (slope + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
-    scale = np.maximum(_scale(force, curvature, near), floor)
+    scale = np.maximum(_scale(slope, curvature, near), floor)
     if not scale.all():  # at x = 0, fall back on the curvature, the widths, and the last unit
         last = units.unit[:, None]
         for found in (
-            _scale(force, curvature, np.where(curvature > 0, width, 0)),
-            _scale(force, curvature, np.nan_to_num(width, posinf=0)),
-            _scale(force, curvature, last) + (curvature * last**2).max(axis=2),
+            _scale(slope, curvature, np.where(curvature > 0, width, 0)),
+            _scale(slope, curvature, np.nan_to_num(width, posinf=0)),
+            _scale(slope, curvature, last) + (curvature * last**2).max(axis=2),
         ):
             scale = np.where(scale > 0, scale, found)
     if w is not None and w.shape[1] > 1:  # an objective counts for no more than its weight allows
-        total = _scale(w[:, None] @ force, w[:, None] @ curvature, near)[:, 0]
+        total = _scale(w[:, None] @ slope, w[:, None] @ curvature, near)[:, 0]
         total = np.maximum(total, dots(w, floor))[:, None]
         scale = np.where(total > 0, np.fmin(scale, total / w), scale)
-    own = own_units(force, curvature, scale)
+    own = own_units(slope, curvature, scale)
     unit = np.fmin.reduce(own, axis=1)
     if w is not None:  # the objectives that have a weight come first
         weighted = np.fmin.reduce(np.where(w[:, :, None] > 0, own, np.inf), axis=1)
@@ -78,13 +78,13 @@ def units_and_scales(
     return np.where((unit > 0) & (unit < np.inf), unit, units.unit), scale
 
 
-def own_units(force: Array, curvature: Array, scale: Array) -> Array:
+def own_units(slope: Array, curvature: Array, scale: Array) -> Array:
     """The move of each variable that changes each objective by its scale."""
-    return np.asarray(np.fmin(np.sqrt(scale[..., None] / curvature), scale[..., None] / force))
+    return np.asarray(np.fmin(np.sqrt(scale[..., None] / curvature), scale[..., None] / slope))
 
 
-def _scale(force: Array, curvature: Array, horizon: Array) -> Array:
-    found: Array = (force * np.fmin(force / curvature, horizon)).max(axis=2)
+def _scale(slope: Array, curvature: Array, horizon: Array) -> Array:
+    found: Array = (slope * np.fmin(slope / curvature, horizon)).max(axis=2)
     return np.where(found < np.inf, found, 0)
 
 
@@ -121,7 +121,8 @@ def measure(
     known = all(diagonal is not None for diagonal in problem.diagonals)
     horizon = hints.extent
     if start:
-        horizon = np.where(curvature.any(axis=1), np.inf if known else FORESIGHT * horizon, horizon)
+        trusted = np.inf if known else TRUST_RADIUS * horizon
+        horizon = np.where(curvature.any(axis=1), trusted, horizon)
     unit, scale = units_and_scales(at, units, hints, horizon, problem.width)
     steps = oracle.probe_steps(at, guess)
     unit = _within_the_set(problem, np.where(overshot, steps, unit), hints.extent)
@@ -133,9 +134,9 @@ def measure(
         uneven = (np.abs(np.log(change / common)) > np.log(SAMPLING_ERROR)).any(axis=1)
         unit = np.where(uneven[:, None] | (attempt > 0), unit, common * guess)
     units = Units(unit, scale, units.steepness, curvature)
-    if attempt == ROUNDS or (known and problem.steady_slopes):
+    if attempt == PROBE_ROUNDS or (known and problem.steady_slopes):
         return units, H
-    again = ((3 * steps > unit) | (unit > FORESIGHT * 10 * guess)).any(axis=1)
+    again = ((3 * steps > unit) | (unit > TRUST_RADIUS * 10 * guess)).any(axis=1)
     again &= np.abs(np.log(unit / guess)).max(axis=1) > np.log(SAMPLING_ERROR)
     if len(rows := np.flatnonzero(again | uneven if sampled else again)):
         some, held = (at[rows], hints[rows], unit[rows]), None if held is None else held[rows]

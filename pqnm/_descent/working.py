@@ -1,8 +1,8 @@
 """Working sets: descend in the few variables that matter, then check all the others.
 
-A round holds the variables that rest on a kink or a bound, but for those that pull hardest to
-leave. It runs the usual loop on the rest. One proximal gradient step of the whole problem, for the
-multipliers found, then shows whether any held variable would still move.
+A round holds the variables that rest on a kink or a bound, but for those whose proximal
+gradient residual is largest. It runs the usual loop on the rest. One proximal gradient step of the
+whole problem, for the multipliers found, then shows whether any held variable would still move.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from pqnm._descent.loop import descend
 from pqnm._descent.options import Options
 from pqnm._descent.oracle import Oracle, Points
 from pqnm._descent.recorder import continued
-from pqnm._descent.restriction import resting_places, restricted
+from pqnm._descent.restriction import breakpoints, restricted
 from pqnm._descent.state import Scalarization
 from pqnm._descent.units import ScaleHints, first_units
 from pqnm._direction.model import Models, Route
@@ -25,17 +25,20 @@ from pqnm._direction.routes import choose_route
 from pqnm._instance import Instance
 from pqnm.result import Result
 
-FEWEST = 40  # variables that join in the first round, or half as many as are loose if that is more
-SHARED = 400  # variables that a neighbour may add to a set for less than a round of its own costs
-AS_GOOD = 10  # held variables are settled if they pull at most this many times as hard as the set's
+# Variables that join in the first round, or half as many as are free if that is more.
+FIRST_QUOTA = 40
+# Variables that a neighbour may add to a set for less than a round of its own costs.
+SHARED_EXTRA = 400
+# Held variables are settled if their residuals are at most this many times the set's.
+HELD_RESIDUAL = 10
 FINAL = ("diverged", "not_finite", "max_time")  # more variables would not help these runs
-BATCH_NUMBERS = 4e5  # gradients' entries in a batch of neighbours: few enough for the cache
-GROUP_NUMBERS = 4e6  # entries of the matrices that the runs of one round hold
+BATCH_ENTRIES = 4e5  # gradients' entries in a batch of neighbours: few enough for the cache
+ROUND_ENTRIES = 4e6  # entries of the matrices that the runs of one round hold
 
 
 def batch_size(problem: Instance) -> int:
     """Neighbours share sets, so their batches must not depend on the workers or the bar."""
-    return max(int(BATCH_NUMBERS / (problem.m * problem.n)), 1)
+    return max(int(BATCH_ENTRIES / (problem.m * problem.n)), 1)
 
 
 @np.errstate(all="ignore")  # as in `descend`
@@ -44,17 +47,17 @@ def descend_on_sets(
 ) -> list[Result]:
     """`descend`, for a problem that `gains_by_sets`."""
     problem, at, results = oracle.problem, start, dict[int, Result]()
-    places, nit = resting_places(problem), np.zeros(len(at), dtype=int)
-    members, pull = _loose(at.x, places), np.zeros_like(at.x)
-    # A run with a goal starts between neighbours, whose loose variables may be all that it needs.
+    places, nit = breakpoints(problem), np.zeros(len(at), dtype=int)
+    members, residual = _free(at.x, places), np.zeros_like(at.x)
+    # A run with a goal starts between neighbours, whose free variables may be all that it needs.
     if len(rows := np.flatnonzero(~members.any(axis=1) | (goal is None))):
         guess = None if goal is None else np.einsum("kai,ka->ki", goal.mix, goal.lam)[rows]
-        pull[rows] = _pulls(route, _proximal(oracle, at[rows], guess, goal and goal[rows]))
+        residual[rows] = _residuals(route, _proximal(oracle, at[rows], guess, goal and goal[rows]))
 
-    going, quota = np.ones(len(at), dtype=bool), FEWEST
+    going, quota = np.ones(len(at), dtype=bool), FIRST_QUOTA
     while len(rows := np.flatnonzero(going)):
         # The quota doubles, so that a run in which most variables must move needs few rounds.
-        members[rows], quota = _enlarged(members[rows], pull[rows], quota), 2 * quota
+        members[rows], quota = _enlarged(members[rows], residual[rows], quota), 2 * quota
         for group in _groups(members[rows], at.x[rows], nit[rows], goal is not None):
             union = _union(members[rows[group]], at.x[rows[group]])
             left = replace(options, max_iter=options.max_iter - int(nit[rows[group]].max()))
@@ -64,13 +67,13 @@ def descend_on_sets(
                 steps = np.array([result.nit for result in found])
                 if steps.any():
                     at = at.put(some, oracle.points(at.run[some], np.array([r.x for r in found])))
-                pull[some], settled = one.check(at[some], found, goal and goal[some])
+                residual[some], settled = one.check(at[some], found, goal and goal[some])
                 nit[some] += steps
                 status = np.array([result.status for result in found])
                 ended = np.where(status == "max_iter", nit[some] == options.max_iter, settled)
                 going[some] = ~(ended | np.isin(status, FINAL))
                 # A set shrinks only after a step, so that the rounds cannot go in circles.
-                members[some] = _loose(at.x[some], places) | (union & (steps == 0)[:, None])
+                members[some] = _free(at.x[some], places) | (union & (steps == 0)[:, None])
                 for k, result in zip(some.tolist(), found, strict=True):
                     results[k] = continued(results.get(k), result, options.max_iter)
 
@@ -96,7 +99,7 @@ class _Round:
         # Sets may grow to all of a problem that is too large for matrices, so they stop early.
         whole, size = oracle.problem, self.part.m * self.part.n**2
         self.options, self.note = options, ""
-        if options.may_switch and not options.fits(whole, whole.n) and size > GROUP_NUMBERS:
+        if options.may_switch and not options.fits(whole, whole.n) and size > ROUND_ENTRIES:
             self.options = replace(options, method="l-bfgs")
             self.note = ' "auto" changed to "l-bfgs" when the working set grew large.'
         self.options.check_memory(whole, self.part.n)
@@ -105,7 +108,7 @@ class _Round:
         """As many runs in each as have room for their matrices."""
         if self.options.curvature.exact and self.part.quadratic:  # all share the Hessians
             return [rows]
-        count = np.ceil(len(rows) * self.part.m * self.part.n**2 / GROUP_NUMBERS)
+        count = np.ceil(len(rows) * self.part.m * self.part.n**2 / ROUND_ENTRIES)
         return np.array_split(rows, min(int(count), len(rows)))
 
     def descend(self, at: Points, goal: Scalarization | None) -> list[Result]:
@@ -136,19 +139,19 @@ class _Round:
     def check(
         self, at: Points, results: list[Result], goal: Scalarization | None
     ) -> tuple[Array, Array]:
-        """Each variable's pull, and for each run whether the held ones are settled.
+        """Each variable's residual, and for each run whether the held ones are settled.
 
-        They are if none pulls, or none much harder than rounding and `tol` let those in the set.
+        They are if none has a residual, or none much larger than those left in the set.
         """
         if not self.holds:
             return np.zeros_like(at.x), np.ones(len(at), dtype=bool)
         step = _proximal(self.oracle, at, np.array([result.weights for result in results]), goal)
-        pull, keep = _pulls(self.whole_route, step), self.keep
-        outside, inside = np.delete(pull, keep, axis=1).max(axis=1), np.zeros(len(at))
+        residual, keep = _residuals(self.whole_route, step), self.keep
+        outside, inside = np.delete(residual, keep, axis=1).max(axis=1), np.zeros(len(at))
         if outside.any():  # a step of their own, since constraints tie them to the others
             own = replace(step, x=step.x[:, keep], G=step.G[..., keep], unit=step.unit[:, keep])
-            inside = np.nan_to_num(_pulls(self.route, own).max(axis=1))
-        return pull, outside <= AS_GOOD * inside
+            inside = np.nan_to_num(_residuals(self.route, own).max(axis=1))
+        return residual, outside <= HELD_RESIDUAL * inside
 
     def _widened(self, X: Array) -> Array:
         full = np.tile(self.x, (*X.shape[:-1], 1))
@@ -169,24 +172,24 @@ def _proximal(
     return Models(at.x, at.G, flat, at.h, mix, 0 * one, omega, one, length, units.unit)
 
 
-def _pulls(route: Route, step: Models) -> Array:
+def _residuals(route: Route, step: Models) -> Array:
     """How many units the step moves each variable: all 0 at an optimum, NaN if it fails."""
     found = route.solve(step)
     return np.where(found.quality[:, None] < INEXACT, np.abs(found.d) / step.unit, np.nan)
 
 
-def _loose(X: Array, places: Array) -> Array:
-    blur = ROUNDING * np.abs(X)
-    return np.asarray(np.logical_and.reduce([np.abs(X - place) > blur for place in places]))
+def _free(X: Array, places: Array) -> Array:
+    rounding = ROUNDING * np.abs(X)
+    return np.asarray(np.logical_and.reduce([np.abs(X - place) > rounding for place in places]))
 
 
-def _enlarged(members: Array, pull: Array, quota: int) -> Array:
-    """Each set with the variables that pull hardest, or with all where that is not known."""
-    members = members | np.isnan(pull)
-    for row, strength in zip(members, pull, strict=True):
+def _enlarged(members: Array, residual: Array, quota: int) -> Array:
+    """Each set with the variables whose residuals are largest, or with all if those are unknown."""
+    members = members | np.isnan(residual)
+    for row, size in zip(members, residual, strict=True):
         count = max(int(np.count_nonzero(row)) // 2, quota)
-        outside = np.flatnonzero((strength > 0) & ~row)
-        row[outside[np.argsort(-strength[outside], kind="stable")[:count]]] = True
+        outside = np.flatnonzero((size > 0) & ~row)
+        row[outside[np.argsort(-size[outside], kind="stable")[:count]]] = True
         row[0] |= not row.any()
         row |= 2 * np.count_nonzero(row) > len(row)  # holding so few saves nothing
     return members
@@ -205,7 +208,7 @@ def _groups(members: Array, X: Array, nit: Array, scalarized: bool) -> Iterator[
     for k in range(1, len(X)):
         union = union | members[k] | (X[k] != X[first])
         least = sizes[first : k + 1].min()
-        if np.count_nonzero(union) > least + SHARED:
+        if np.count_nonzero(union) > least + SHARED_EXTRA:
             yield np.arange(first, k)
             first, union = k, members[k]
     yield np.arange(first, len(X))

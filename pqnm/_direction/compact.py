@@ -39,7 +39,7 @@ class Compact(Batch):
         m, p = self.C.shape[1], self.C.shape[2] // 2
         return np.array([[*range(p), *range(p * i, p * i + p)] for i in range(1, m + 1)])
 
-    def pulls(self, u: Array) -> Array:
+    def coefficients(self, u: Array) -> Array:
         """a_i with B_i·e = γ_i·e + Vᵀa_i, where u = Ve: (k, m, len(u)) from (k, len(u))."""
         rows, a = self.rows, np.zeros((*self.gamma.shape, u.shape[1]))
         a[:, np.arange(len(rows))[:, None], rows] = (self.C @ u[:, rows, None])[..., 0]
@@ -47,7 +47,7 @@ class Compact(Batch):
 
     def times(self, e: Array) -> Array:
         """B_i·e for each run and objective."""
-        a = self.pulls((self.V @ e[..., None])[..., 0])
+        a = self.coefficients((self.V @ e[..., None])[..., 0])
         return np.asarray(self.gamma[..., None] * e[:, None] + a @ self.V)
 
     def on(self, W: Array) -> Array:
@@ -123,9 +123,9 @@ class _Subproblem:
         self.one, self.B, self.pieces, self.region, self.route = one, B, pieces, region, route
         self.x, self.unit, self.mix, n = one.x[0], one.unit[0], one.mix[0], region.n
         self.V, self.gamma, self.omega = B.V[0], B.gamma[0], one.omega[0]
-        self.slopes, self.blur = one.G[0] + pieces.left, 4 * EPS * np.abs(self.x)
+        self.slopes, self.rounding = one.G[0] + pieces.left, 4 * EPS * np.abs(self.x)
         self.ahead = pieces.knots - self.x  # the d that reaches each knot
-        self.ahead[np.abs(self.ahead) <= self.blur] = 0
+        self.ahead[np.abs(self.ahead) <= self.rounding] = 0
         self.room = np.array([region.lower[:n], region.upper[:n]]) - self.x
 
     def solve(self, reduced: Route) -> Steps:
@@ -149,8 +149,8 @@ class _Subproblem:
     def _proximal(self, lam: Array, u: Array) -> _Face | None:
         """The minimiser for these multipliers, if Ve were u."""
         w = lam @ self.mix
-        pull, c = w @ self.B.pulls(u[None])[0], w @ self.gamma + self.omega
-        slope = pull @ self.V / self.unit
+        a, c = w @ self.B.coefficients(u[None])[0], w @ self.gamma + self.omega
+        slope = a @ self.V / self.unit
         if len(self.region.K):
             G = np.zeros_like(self.one.G)
             G[0, w.argmax()] = (w @ self.one.G[0] + slope) / w.max()
@@ -165,7 +165,7 @@ class _Subproblem:
             for ahead, jump in zip(self.ahead, self.pieces.jumps, strict=True):
                 d = np.minimum(d, np.maximum(ahead, d - w @ jump * reach))
             d = d.clip(*self.room) if self.region.has_bounds else d
-        return self._face(d, -np.append(pull, w) / c) if np.isfinite(d).all() else None
+        return self._face(d, -np.append(a, w) / c) if np.isfinite(d).all() else None
 
     def _face(self, d: Array, mixture: Array) -> _Face:
         region, e, dh = self.region, d / self.unit, self.pieces.left @ d
@@ -174,7 +174,7 @@ class _Subproblem:
             piece += d > ahead
             dh += jump @ np.maximum(d - np.maximum(ahead, 0), np.minimum(ahead, 0))
         for ahead in (*self.ahead, *self.room) if region.has_bounds else self.ahead:
-            rests |= np.abs(d - ahead) <= self.blur
+            rests |= np.abs(d - ahead) <= self.rounding
         piece[rests] = -1
         ends = np.array([region.lower[region.n :], region.upper[region.n :]])
         binding = np.zeros(0, dtype=bool)
@@ -182,7 +182,8 @@ class _Subproblem:
             near = ON_A_ROW * np.abs(region.K) @ (np.abs(self.x) + np.abs(d))
             binding = (np.abs(region.K @ (self.x + d) - ends) <= near).any(axis=0)
         u = self.V @ e
-        model = self.one.G[0] @ d + dh + (self.gamma * (e @ e) + self.B.pulls(u[None])[0] @ u) / 2
+        quadratic = self.gamma * (e @ e) + self.B.coefficients(u[None])[0] @ u
+        model = self.one.G[0] @ d + dh + quadratic / 2
         return _Face(d, piece, binding, u, dh, self.one.offset[0] + self.mix @ model, mixture)
 
     def _gram(self, face: _Face) -> Array:
@@ -207,7 +208,7 @@ class _Subproblem:
         R = length[:size, None] * vectors * np.sqrt(np.maximum(values, 0))
         z = face.mixture @ R
         fixed = face.u - R[:r] @ z
-        G, B = R[r:] + self.B.pulls(fixed[None])[0] @ R[:r], self.B.on(R[None, :r])
+        G, B = R[r:] + self.B.coefficients(fixed[None])[0] @ R[:r], self.B.on(R[None, :r])
         offset = face.terms - self.mix @ ((G + B[0] @ z / 2) @ z)
         zero = np.zeros((1, size))
         small = replace(self.one, x=zero, G=G[None], B=B, unit=zero + 1, lam=lam[None])
@@ -222,5 +223,5 @@ class _Subproblem:
 
     def _steps(self, face: _Face, lam: Array) -> Steps:
         e, theta = face.d / self.unit, face.terms.max()
-        promise = min(theta, -self.omega * (e @ e))  # Lemma 7
-        return Steps.single(face.d, theta, face.dh, lam, EXACT, theta - promise, promise)
+        theta_bound = min(theta, -self.omega * (e @ e))  # Lemma 7
+        return Steps.single(face.d, theta, face.dh, lam, EXACT, theta - theta_bound, theta_bound)

@@ -43,9 +43,9 @@ class ConicRoute:
         slopes = mix @ self.costs
         slopes[:, :n] += G
         constant = one.offset[0] + mix @ (self.constants + self.costs[:, :n] @ x - one.h[0])
-        # A natural step is a unit, unless x and the gradient's pull are both shorter than that.
-        pull = np.max(abs(G * unit).max(axis=1) / (omega + abs(B).max(axis=(1, 2))))
-        radius = min(1.0, max(pull, one.length[0], float(norms(x / unit)))) or 1.0
+        # A natural step is a unit, unless x and the gradient step are both shorter than that.
+        gradient_step = np.max(abs(G * unit).max(axis=1) / (omega + abs(B).max(axis=(1, 2))))
+        radius = min(1.0, max(gradient_step, one.length[0], float(norms(x / unit)))) or 1.0
         return Minimax(x, unit, slopes, constant, B, omega, radius, PRECISION)
 
     def _step(self, one: Models) -> Steps:
@@ -59,19 +59,19 @@ class ConicRoute:
             )
         d, dh = move
         e = d / minimax.unit
-        bend = times(minimax.B, e) @ e / 2
-        theta = np.max(one.offset[0] + mix @ (one.G[0] @ d + dh) + bend)
+        quadratic = times(minimax.B, e) @ e / 2
+        theta = np.max(one.offset[0] + mix @ (one.G[0] @ d + dh) + quadratic)
         value = theta + minimax.omega / 2 * e @ e
         if norms(e) < PLACED * minimax.radius and value > one.offset.max():  # staying put is better
-            d, dh, e, bend = map(np.zeros_like, (d, dh, e, bend))
+            d, dh, e, quadratic = map(np.zeros_like, (d, dh, e, quadratic))
             theta = value = one.offset.max()
         error = found.error + max(value - found.value, 0)
         h_error = np.max(mix @ (abs(h) * self.value_errors))
         if not found._replace(error=error - h_error).trusted(minimax):
             return Steps.single(d, theta, dh, found.lam, INEXACT, error + h_error, theta)
-        promise = min(theta, -minimax.omega * e @ e - found.lam @ bend)  # Lemma 7
-        error += h_error + theta - promise
-        return Steps.single(d, theta, dh, found.lam, EXACT, error, promise)
+        theta_bound = min(theta, -minimax.omega * e @ e - found.lam @ quadratic)  # Lemma 7
+        error += h_error + theta - theta_bound
+        return Steps.single(d, theta, dh, found.lam, EXACT, error, theta_bound)
 
     def _move(self, x: Array, z: Array, h: Array) -> tuple[Array, Array] | None:
         """The step to z and the changes of the h_i, or None if it leaves the domain of one."""

@@ -8,10 +8,10 @@ from pqnm._base.arrays import Array
 from pqnm._direction.conic import ConicRoute
 from pqnm._forms.backend import INFEASIBLE, SOLVED, UNBOUNDED, UNKNOWN, Outcome
 from pqnm._forms.cones import Form
-from pqnm._forms.program import ROUGH, root
+from pqnm._forms.program import FIRST_TOLERANCE, root
 from pqnm._forms.stating import LOCK, in_cones
 
-COARSE = 1e-8  # the loosest tolerance that is tried: Clarabel's own
+LOOSEST = 1e-8  # the loosest tolerance that is tried: Clarabel's own
 
 
 class CvxpyRoute(ConicRoute):
@@ -25,7 +25,7 @@ class CvxpyRoute(ConicRoute):
             cost = form.cost @ z + cp.sum_squares(R @ x if R.ndim == 2 else cp.multiply(R, x))
             rows = s == form.matrix() @ z + form.b  # its multipliers are those of all the cones
             program = cp.Problem(cp.Minimize(cost), [rows, *in_cones(form.cones, s)])
-            for level in dict.fromkeys((tolerance, ROUGH, COARSE)):
+            for level in dict.fromkeys((tolerance, FIRST_TOLERANCE, LOOSEST)):
                 status = _solve(program, level)
                 if status == cp.OPTIMAL:
                     return Outcome(SOLVED, z.value, rows.dual_value, level)

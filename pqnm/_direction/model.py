@@ -44,7 +44,7 @@ class Steps(Batch):
     lam: Array  # the multipliers, on the simplex
     quality: Array  # EXACT, INEXACT or FAILED
     error: Array  # how far θ may be from the true optimum's
-    promise: Array  # θ, or the bound on it (Lemma 7) where that error has pushed θ above it
+    theta_bound: Array  # θ, or the bound on it (Lemma 7) where that error has pushed θ above it
 
     @classmethod
     def single(cls, *parts: Array | float) -> Self:

@@ -9,8 +9,8 @@ from pqnm._instance import title
 from pqnm.nonsmooth import NonsmoothTerm
 
 ROUTES = ("auto", "compiled", "cvxpy")
-# The active sets change one row at a time, which is slow beyond TALL·(n + FEW) general rows.
-TALL, FEW = 4, 25
+# The active sets change one row at a time, which is slow beyond 4·(n + 25) general rows.
+ROWS_PER_VARIABLE, SPARE_VARIABLES = 4, 25
 
 
 def choose_route(
@@ -35,7 +35,7 @@ def choose_route(
 
         return CvxpyRoute(region, terms)
     rows = len(region.K) + sum(t.kinks.general_rows for t in terms if t and t.kinks)
-    if others or (subproblem == "auto" and rows > TALL * (region.n + FEW)):
+    if others or (subproblem == "auto" and rows > ROWS_PER_VARIABLE * (region.n + SPARE_VARIABLES)):
         return ConicRoute(region, terms)
     from pqnm._direction.kernel.route import CompiledRoute
 

@@ -94,13 +94,14 @@ class Body:
 
         Stray tiny numbers mislead one guess at the units, and huge ones the other.
         """
-        z, blur, proofs = np.zeros(len(self.form.cost)).clip(*self.form.ranges), np.zeros(self.n), 0
+        z = np.zeros(len(self.form.cost)).clip(*self.form.ranges)
+        solved_in, proofs = np.zeros(self.n), 0
         for turn in range(TRIES):
-            unit = own_units(self.form, z, turn % 2 == 1, blur)
+            unit = own_units(self.form, z, turn % 2 == 1, solved_in)
             found = self._nearest(z, unit)
             proofs += found.status == INFEASIBLE
             if found.status == SOLVED:
-                z, blur = found.z, unit * min(found.radius, 1)
-            if proofs == 2 or (found.status == SOLVED and holds(self.form, z, blur)):
+                z, solved_in = found.z, unit * min(found.radius, 1)
+            if proofs == 2 or (found.status == SOLVED and holds(self.form, z, solved_in)):
                 break
         return z, unit, proofs == 2

@@ -30,8 +30,8 @@ PASSES = 16  # enough to zoom out to 1e30 and back
 MISSES = 3  # passes that may fail or gain nothing
 FINEST = 1e-6  # a pass at this share of a natural step resolves it to the last digit
 PLACED = 1e-6  # of a natural step: an error in the value that ω turns into less is small enough
-ROUGH = 1e-10  # the tolerance of a pass that Newton's step will follow
-SINGLE = 1e-9  # about the relative error that one pass leaves
+FIRST_TOLERANCE = 1e-10  # the tolerance of a pass that Newton's step will follow
+ONE_PASS_ERROR = 1e-9  # about the relative error that one pass leaves
 TRUSTED = 1e-7  # an error is small if it is at most this share of what a natural step changes
 
 
@@ -57,13 +57,13 @@ class Solution(NamedTuple):
     value: float = np.nan
     error: float = np.inf  # how far the value may be from the optimum
     rounding: float = 0.0  # the part of that error which no pass can remove
-    force: float = 0.0  # what a step of length 1 changes, before any cancellation
+    gradient_size: float = 0.0  # what a step of length 1 changes, before any cancellation
     radius: float = 0.0  # the scale of the pass, or of its step if that was longer
 
     def trusted(self, minimax: Minimax) -> bool:
         slope = abs(minimax.slopes[:, : len(minimax.x)] * minimax.unit).max(axis=1).min()
-        force = max(self.force, slope + minimax.omega * minimax.radius)
-        small = TRUSTED * (abs(self.value) + force * minimax.radius)
+        gradient_size = max(self.gradient_size, slope + minimax.omega * minimax.radius)
+        small = TRUSTED * (abs(self.value) + gradient_size * minimax.radius)
         return self.status == SOLVED and self.error <= small + 2 * self.rounding
 
 
@@ -97,9 +97,9 @@ def minimize(form: Form, minimax: Minimax, backend: Backend = call_clarabel) -> 
             if best.error <= enough + 2 * best.rounding or radius < FINEST * minimax.radius:
                 break
             # An error in the value leaves about its root in the point.
-            doubt = np.sqrt(ZOOM * found.error / (found.force * found.radius or np.inf))
-            z, radius = found.z, found.radius * np.clip(doubt, 1 / ZOOM, 1)
-            lam = found.lam if doubt < 1 else None
+            shrink = np.sqrt(ZOOM * found.error / (found.gradient_size * found.radius or np.inf))
+            z, radius = found.z, found.radius * np.clip(shrink, 1 / ZOOM, 1)
+            lam = found.lam if shrink < 1 else None
         if misses == MISSES:
             break
     return best
@@ -107,7 +107,7 @@ def minimize(form: Form, minimax: Minimax, backend: Backend = call_clarabel) -> 
 
 def value_error(form: Form) -> float:
     """The relative error of an optimal value. Only flat and round cones gain by a second pass."""
-    return SINGLE if form.layout.kinds & {EXP, POWER, PSD} else ROUNDING
+    return ONE_PASS_ERROR if form.layout.kinds & {EXP, POWER, PSD} else ROUNDING
 
 
 def times(B: Array, e: Array) -> Array:
@@ -149,10 +149,11 @@ def _one_pass(
         program = replace(scaled, cost=(cost + slopes[0]) / size)
     else:
         rows = np.column_stack([-slopes, np.full(terms, size), below]) / sizes[:, None]
-        bends = (B.T / (2 * sizes)).T if curved else None
-        program = _under_the_max(replace(scaled, cost=cost / size), rows, bends)
+        squares = (B.T / (2 * sizes)).T if curved else None
+        program = _under_the_max(replace(scaled, cost=cost / size), rows, squares)
     still = np.diag(k == 0) if dense else k == 0  # variables that play no part are held at 0
-    status, step, dual, accuracy = backend(program, P / size + still, ROUGH if curved else TIGHT)
+    tolerance = FIRST_TOLERANCE if curved else TIGHT
+    status, step, dual, accuracy = backend(program, P / size + still, tolerance)
     if status != SOLVED:
         return Solution(status, z)
 
@@ -169,28 +170,28 @@ def _one_pass(
     error += level.max() - weights @ level  # the tangents' error shows as uneven terms
     if terms > 1 and lam is not None:  # and the cost had the curvature of the old multipliers
         error += abs(weights - lam) @ (times(minimax.B, reached - e) @ (reached - e))
-    pulls = np.bincount(program.column, abs(program.entry * dual[program.row]), len(step))
-    pull = size * (pulls + abs(program.cost))[: len(z) if minimax.fixed else n].max()
-    force = (pull + P.max() + curved * np.tensordot(weights, B, 1).max()) / radius
+    columns = np.bincount(program.column, abs(program.entry * dual[program.row]), len(step))
+    largest = size * (columns + abs(program.cost))[: len(z) if minimax.fixed else n].max()
+    gradient_size = (largest + P.max() + curved * np.tensordot(weights, B, 1).max()) / radius
     length = max(radius, abs(reached - e).max())
-    return Solution(SOLVED, end, weights, value, error, floor, force, length)
+    return Solution(SOLVED, end, weights, value, error, floor, gradient_size, length)
 
 
-def _under_the_max(form: Form, rows: Array, bends: Array | None) -> Form:
-    """Add μ to the variables and the cost, with rows[a]·(z, μ, 1) ≥ xᵀ·bends[a]·x for each a."""
+def _under_the_max(form: Form, rows: Array, squares: Array | None) -> Form:
+    """Add μ to the variables and the cost, with rows[a]·(z, μ, 1) ≥ xᵀ·squares[a]·x for all a."""
     n, (terms, width), first = form.n, rows.shape, len(form.b)
-    height = 1 if bends is None else n + 2
+    height = 1 if squares is None else n + 2
     tops, b = first + height * np.arange(terms), np.zeros((terms, height))
     parts = [(form.row, form.column, form.entry)]
     for line in range(min(height, 2)):
         share = rows / min(height, 2)
         columns = np.tile(np.arange(width - 1), terms)
         parts.append((np.repeat(tops + line, width - 1), columns, share[:, :-1].ravel()))
-        b[:, line] = share[:, -1] + (0 if bends is None else 0.5 - line)
+        b[:, line] = share[:, -1] + (0 if squares is None else 0.5 - line)
     cones = [Cone(NONNEG, terms)]
-    if bends is not None:  # t ≥ ‖w‖² is (t + 1)/2 ≥ ‖((t − 1)/2, w)‖
-        i, j = np.indices((n, n)).reshape(2, -1) if bends.ndim == 3 else (np.arange(n),) * 2
-        parts.append(((tops[:, None] + 2 + i).ravel(), np.tile(j, terms), root(bends).ravel()))
+    if squares is not None:  # t ≥ ‖w‖² is (t + 1)/2 ≥ ‖((t − 1)/2, w)‖
+        i, j = np.indices((n, n)).reshape(2, -1) if squares.ndim == 3 else (np.arange(n),) * 2
+        parts.append(((tops[:, None] + 2 + i).ravel(), np.tile(j, terms), root(squares).ravel()))
         cones = [Cone(NORM, height)] * terms
     row, column, entry = map(np.concatenate, zip(*parts, strict=True))
     sides, cost = np.append(form.b, b), np.append(form.cost, 1)

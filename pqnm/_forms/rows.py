@@ -9,8 +9,9 @@ from pqnm._base.arrays import Array, apply, norms
 from pqnm._forms.cones import NONNEG, Cone, Form
 
 LAST_BITS = 9  # rows are parallel if each entry agrees but for these bits: to about 1e-13
-SWEEPS = 20  # of scaling rows and columns in turn; each halves, or so, the spread of the exponents
-COARSE = 10  # variables are rescaled by powers of 2¹⁰, so that like sizes are left alone
+# Of scaling rows and columns in turn; each halves, or so, the spread of the exponents.
+SCALING_SWEEPS = 20
+EXPONENT_STEP = 10  # variables are rescaled by powers of 2¹⁰, so that like sizes are left alone
 
 
 class Kinks(NamedTuple):
@@ -71,12 +72,12 @@ def inverse(S: Array) -> Array | None:
     """The inverse of a matrix whose rows have any units; None if it is singular."""
     used = S != 0
     logs, rows = np.log2(abs(S), where=used, out=np.zeros_like(S)), np.zeros((len(S), 1))
-    for _ in range(SWEEPS):
+    for _ in range(SCALING_SWEEPS):
         columns = (used * (logs - rows)).sum(axis=0) / np.maximum(used.sum(axis=0), 1)
         rows = ((used * (logs - columns)).sum(axis=1) / np.maximum(used.sum(axis=1), 1))[:, None]
     if np.linalg.matrix_rank(S / 2 ** (rows + columns)) < len(S):
         return None
-    unit = 2 ** (COARSE * np.round(rows / COARSE))
+    unit = 2 ** (EXPONENT_STEP * np.round(rows / EXPONENT_STEP))
     return _eliminated(S / unit) / unit.T
 
 

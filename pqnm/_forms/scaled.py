@@ -18,7 +18,7 @@ from pqnm._forms.simplex import Simplex
 
 TOLERANCE = 1e-9  # asked of Clarabel: a digit beyond its default costs one more step
 REGULARIZATION = 1e-13  # Clarabel's own, 1e-8, would hide the curvature along a narrow valley
-MOST_ROWS = 15_000  # beside bounds: with more, the simplex method needs too many pivots
+SIMPLEX_ROWS = 15_000  # beside bounds: with more, the simplex method needs too many pivots
 
 
 class Question(NamedTuple):
@@ -50,15 +50,15 @@ class Scaled:
         self.centre, self.reach, self.curved = centre, reach, problem.curved
         self.form, scale, self.rounding = equilibrate(problem.form, centre, reach)
         rows = np.count_nonzero(np.bincount(self.form.row) > 1)
-        self.simplex = problem.is_linear and bool(rows <= MOST_ROWS)
+        self.simplex = problem.is_linear and bool(rows <= SIMPLEX_ROWS)
         self.scale, width = scale[: len(centre)], len(scale) + 1  # the last variable is t
         self.far = np.append(np.maximum(horizon / reach, 1), np.ones(width - len(reach)))
         to_z = sparse.diags_array(self.scale, shape=(len(centre), width))
         self.values, self.slopes = problem.values(centre), problem.gradients(centre) @ to_z
         self.roots = [sparse.coo_array(R @ to_z) for R in problem.roots]
-        bends = np.array([R.data @ R.data / 2 for R in self.roots])
-        self.changes = abs(self.slopes).sum(axis=1) + bends  # of each F_i, over a reach
-        self.sizes = np.maximum(abs(self.slopes).max(axis=1), bends) + (self.changes == 0)
+        squares = np.array([R.data @ R.data / 2 for R in self.roots])
+        self.changes = abs(self.slopes).sum(axis=1) + squares  # of each F_i, over a reach
+        self.sizes = np.maximum(abs(self.slopes).max(axis=1), squares) + (self.changes == 0)
 
         # The Hessians' upper triangles, as rows of entries on one pattern.
         grams = [sparse.csr_array(R.T @ R) for R in self.roots]

@@ -39,21 +39,21 @@ class _Sizes(NamedTuple):
     shear: Array  # an exponential cone's first row is measured less this multiple of its second
 
 
-def slack(form: Form, z: Array, blur: Any = 0.0, share: float = 0.0) -> tuple[Array, Array]:
+def slack(form: Form, z: Array, z_error: Any = 0.0, share: float = 0.0) -> tuple[Array, Array]:
     """b + Mz, with 0 for what is within its error; and that error.
 
-    It is rounding, or `share` of the row's terms if that is more, and what `blur` in z causes.
+    It is rounding, or `share` of the row's terms if that is more, and what `z_error` in z causes.
     """
     terms = form.entry * z[form.column]
     s, size = form.b + form.row_sums(terms), abs(form.b) + form.row_sums(abs(terms))
     error = size * np.maximum(share, EPS * np.sqrt(1 + form.row_sums(terms != 0)))
-    error += form.row_sums(abs(form.entry) * blur[form.column]) if np.ndim(blur) else 0
+    error += form.row_sums(abs(form.entry) * z_error[form.column]) if np.ndim(z_error) else 0
     return np.where(abs(s) > error, s, 0), error
 
 
 def holds(form: Form, z: Array, solved_in: Any = 0.0) -> bool:
     """Whether z is feasible, as far as rounding and a solver that worked in these units allow."""
-    s, error = slack(form, z, _blur(form, z, solved_in), ROUNDING)
+    s, error = slack(form, z, _solver_error(form, z, solved_in), ROUNDING)
     size, _, gap, _ = _measure(form, s, 0 * s, s != s)
     allowed = form.layout.largest(error / np.where(size > 0, size, np.inf))
     return bool(np.all((gap >= -allowed) | (size == 0)))
@@ -64,12 +64,12 @@ def own_units(form: Form, z: Array, typical: bool = False, solved_in: Any = 0.0)
 
     A side that z touches does not count. `solved_in` is the unit in which a solver found z.
     """
-    (low, high), s = form.ranges, slack(form, z, _blur(form, z, solved_in), ROUNDING)[0]
+    (low, high), s = form.ranges, slack(form, z, _solver_error(form, z, solved_in), ROUNDING)[0]
     found = _spread(form, s, np.nan * z, typical, curving=True)
     return np.where(high - low > ROUNDING * abs(z), np.minimum(found, high - low), found)[: form.n]
 
 
-def _blur(form: Form, z: Array, solved_in: Any) -> Array:
+def _solver_error(form: Form, z: Array, solved_in: Any) -> Array:
     return TOUCH * np.append(np.zeros(form.n) + solved_in, abs(z[form.n :]) * np.any(solved_in))
 
 
@@ -88,11 +88,11 @@ def equilibrate(form: Form, z: Array, reach: Array, fixed: bool = False) -> Equi
     (s, rounding), (low, high) = slack(form, z), form.ranges
     width = (high - low)[:n]
     # Conditions that leave a variable no room place it only as well as they are rounded.
-    blur, tight = np.zeros(len(z)), (abs(s) <= ROUNDING / EPS * rounding)[form.row]
-    np.maximum.at(blur, form.column[tight], (rounding[form.row] / abs(form.entry))[tight])
-    pinned = width <= 4 * EPS * abs(z[:n]) + 16 * blur[:n]
+    z_error, tight = np.zeros(len(z)), (abs(s) <= ROUNDING / EPS * rounding)[form.row]
+    np.maximum.at(z_error, form.column[tight], (rounding[form.row] / abs(form.entry))[tight])
+    pinned = width <= 4 * EPS * abs(z[:n]) + 16 * z_error[:n]
     if pinned.any():
-        s, rounding = slack(form, z, 16 * blur * np.append(pinned, 0 * z[n:]))
+        s, rounding = slack(form, z, 16 * z_error * np.append(pinned, 0 * z[n:]))
     known = np.append(np.where(pinned, reach, np.minimum(reach, width)), np.nan * z[n:])
     scale = _spread(form, s, known, typical=False, curving=False)
     scale[:n][pinned | fixed] = 0

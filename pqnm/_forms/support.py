@@ -15,7 +15,7 @@ from pqnm._forms.region import Region
 from pqnm._forms.scaling import Equilibrated, equilibrate
 from pqnm._forms.simplex import Simplex
 
-ROUNDS = 2  # of exploring the set: the second starts from the units that the first found
+EXPLORATIONS = 2  # of exploring the set: the second starts from the units that the first found
 
 
 class BallSupport:
@@ -78,8 +78,8 @@ class Support:
         for a in rows[(layout.kind == EXP) & (layout.place == 0)]:
             image[a : a + 2, a : a + 2] = [[1, -1], [-1, 0]]
         held = sparse.csr_array(image)[rows[layout.kind != ZERO]]
-        pull = sparse.eye_array(len(scale), n) * scale[:n]
-        M = sparse.block_array([[pull, primal.matrix().T], [None, held]])
+        on_x = sparse.eye_array(len(scale), n) * scale[:n]
+        M = sparse.block_array([[on_x, primal.matrix().T], [None, held]])
         cones = [Cone(ZERO, len(scale))]
         cones += [cone for cone in primal.cones if cone.kind != ZERO]
         cost = np.append(self._extent[0][:n], primal.b)
@@ -98,7 +98,7 @@ class Support:
         if self.region.is_box:
             return self.region.inside, self.region.width
         centre, span = self.region.body.middle
-        for turn in range(ROUNDS):
+        for turn in range(EXPLORATIONS):
             slope = np.roll(generic_direction(self.n), turn) / span
             ends = [self._furthest(side, centre, span, FEASIBILITY) for side in (slope, -slope)]
             if np.isnan(ends).any():

@@ -7,12 +7,12 @@ from scipy import sparse
 from pqnm._base.arrays import Array, norms
 from pqnm.pareto.sandwich import RESOLUTION, Facets, Sandwich, facets
 from pqnm.pareto.search import Search, shares
-from pqnm.pareto.spread import SAME, farthest
+from pqnm.pareto.spread import ONE_POINT, farthest
 
-ENOUGH = 0.01  # an error at which the second half of the points may go to the empty facets
-CROWDED = 0.4  # of the spacing that the points would have along one range
+GOOD_ERROR = 0.01  # an error at which the second half of the points may go to the empty facets
+NEAR_REPEAT = 0.4  # of the spacing that the points would have along one range
 SITES = 8  # candidates for each point that is wanted
-ROUNDS = 12  # of filling, at most
+FILLINGS = 12  # of filling, at most
 
 
 class ConvexSurface:
@@ -27,31 +27,31 @@ class ConvexSurface:
             # Only a round that finds no further vertex shows that all are known, so allow it one.
             sandwich.narrow(self.n_points + 1)
         else:
-            sandwich.narrow(self.n_points, ENOUGH)
+            sandwich.narrow(self.n_points, GOOD_ERROR)
         flat = search.engine.simplex and sandwich.whole  # then every mixture on a face is optimal
         rows = self._distinct()
         inner, tried = None, np.zeros((0, search.problem.m))
-        for _ in range(ROUNDS):
+        for _ in range(FILLINGS):
             if not 1 < len(rows) < self.n_points:
                 break
             inner = inner if flat and inner else facets(search, rows)
             parents, share, normals = self._sites(inner)
             sites = np.einsum("kp,kpi->ki", share, search.F[parents])
             f, known = search.scale(sites), search.scale(np.vstack([search.F[rows], tried]))
-            wanted = self.n_points - len(rows)
-            if not len(new := farthest(f, known, wanted if flat else min(wanted, len(rows)), SAME)):
+            wanted = min(self.n_points - len(rows), self.n_points if flat else len(rows))
+            if not len(new := farthest(f, known, wanted, ONE_POINT)):
                 break
             if flat:
                 search.mix(parents[new], share[new], normals[new])
             else:
-                X, _, like = search.blend(parents[new], share[new])
-                search.aim(X, f[new], normals[new], like)
+                X, _, warm = search.interpolate(parents[new], share[new])
+                search.solve_toward(X, f[new], normals[new], warm)
             rows, tried = self._distinct(), np.vstack([tried, sites[new]])
         return self.choose()
 
     def choose(self) -> Array:
         """All the known points; of too many, those that are kept, the ends and the farthest."""
-        search, rows = self.search, self.search.best()
+        search, rows = self.search, self.search.update_front()
         if len(rows) <= self.n_points:
             return rows
         f, first = search.scaled(rows), np.flatnonzero(np.isin(rows, search.kept))
@@ -62,13 +62,13 @@ class ConvexSurface:
 
     def _distinct(self) -> Array:
         """The known points, less any that nearly repeats an earlier one. Its plane still counts."""
-        search, rows = self.search, self.search.best()
+        search, rows = self.search, self.search.update_front()
         if search.engine.simplex:  # a vertex is never spare
             return rows
         order = np.sort(rows)
         needed = np.isin(order, [*search.kept, *search.ends])
         tree = scipy.spatial.KDTree(search.scaled(order))
-        for first, later in sorted(tree.query_pairs(CROWDED / self.n_points)):
+        for first, later in sorted(tree.query_pairs(NEAR_REPEAT / self.n_points)):
             search.usable[order[later]] &= needed[later] or not search.usable[order[first]]
         return rows[search.usable[rows]]
 

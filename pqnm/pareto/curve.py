@@ -12,21 +12,22 @@ from pqnm._base.arrays import Array, norms
 from pqnm.pareto.sandwich import find_vertices
 from pqnm.pareto.search import Search
 
-EVEN = 0.04  # gaps may differ from their mean by this share
-PLANNED = EVEN / 3  # what reusing a point may use up of that; the rest allows for errors of aim
-SKETCH = 9  # points that show a front's length and shape
+UNEVEN_GAPS = 0.04  # gaps may differ from their mean by this share
+# What reusing a point may use up of that; the rest allows for errors of aim.
+UNEVEN_PLAN = UNEVEN_GAPS / 3
+CURVE_SKETCH = 9  # points that show a front's length and shape
 FEW_VARIABLES = 100  # with more, a poor start costs many changes of the active set
 GROWTH = 3  # from one level to the next: close neighbours give good starts
-REPAIRS, ROUNDS = 4, 40  # at most: at the last level, and in all
+REPAIRS, CURVE_ROUNDS = 4, 40  # at most: at the last level, and in all
 EDGE = 0.25  # spacings: how closely the edge of a hole is pinned down
-UNSEEN = 8  # spacings: the longest stretch of a hole that is left unsearched
-BRINK = 2  # spacings: this near to the edge of a hole, only its piece's continuation is sought
-MOST = 0.7  # of the marks: with so many known, the rest are repairs, whose aim is good
+UNSEARCHED = 8  # spacings: the longest stretch of a hole that is left unsearched
+NEAR_EDGE = 2  # spacings: this near to the edge of a hole, only its piece's continuation is sought
+NEARLY_ALL = 0.7  # of the marks: with so many known, the rest are repairs, whose aim is good
 SLICES = 8  # of each link of the chain, in which its length is measured
-SHORTEST = 0.1  # a front has at least this length, for the purpose of its spacing
+LEAST_LENGTH = 0.1  # a front has at least this length, for the purpose of its spacing
 TURNING = 1e-6  # a weight this small shows a local minimum of the other objective
 FEW_VERTICES = 12  # a linear problem's front with no more holds them all, even if less evenly
-LIKE_BENDS = 4  # a variable's path is smooth where its bends differ by less than this factor
+SMOOTH_RATIO = 4  # a variable's path is smooth where its bends differ by less than this factor
 
 
 class Curve:
@@ -46,7 +47,7 @@ class Curve:
         if self.search.engine.simplex and self.search.problem.n <= FEW_VARIABLES:
             self.vertices = find_vertices(self.search, min(FEW_VERTICES, self.n_points))
         if self.n_points > 2 and not len(self.vertices) and self._measure():
-            self._aim(self._coarse(self._marks()[0], min(SKETCH, self.n_points)))
+            self._solve_at(self._coarse(self._marks()[0], min(CURVE_SKETCH, self.n_points)))
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
@@ -55,21 +56,21 @@ class Curve:
         at_once = not search.direct and search.runner.options.curvature.exact and problem.quadratic
         at_once = at_once and (problem.n <= FEW_VARIABLES or search.descent.path.traced)
         at_once = at_once or len(self.vertices) > 0
-        count = self.n_points if at_once else SKETCH
-        for _ in range(ROUNDS):
+        count = self.n_points if at_once else CURVE_SKETCH
+        for _ in range(CURVE_ROUNDS):
             if not self._measure():
                 break
             if len(edges := self._edges()):
-                self._aim(edges)
+                self._solve_at(edges)
                 continue
             marks, done = self._marks()
             if done or repairs == REPAIRS:
                 break
             count *= GROWTH
             if 2 * count < self.n_points:
-                self._aim(self._coarse(marks, count))
+                self._solve_at(self._coarse(marks, count))
             else:
-                self._aim(marks[marks % 1 > 0])
+                self._solve_at(marks[marks % 1 > 0])
                 repairs += 1
         return self.choose()
 
@@ -87,7 +88,7 @@ class Curve:
         end. `arc` is the length so far at each slice, and `holes` are the places of the misses.
         """
         search = self.search
-        self.chain = search.best()
+        self.chain = search.update_front()
         if len(self.chain) < 2:
             return False
         f, w = search.scaled(self.chain), search.scaled_weights(self.chain)
@@ -95,7 +96,7 @@ class Curve:
         self.holes = np.sort(_place(search.scale(self.misses)))
         self.broken = np.diff(np.searchsorted(self.holes, self.place)) > 0
         chords = np.where(self.broken, 0, norms(np.diff(f, axis=0)))
-        self.spacing = max(chords.sum(), SHORTEST) / max(self.n_points - 1, SKETCH)
+        self.spacing = max(chords.sum(), LEAST_LENGTH) / max(self.n_points - 1, CURVE_SKETCH)
         # The weights give the front's slope at each point. A cubic through those foretells the
         # length of a link that will get further points.
         width, t = np.diff(self.place)[:, None], (np.arange(SLICES) + 0.5) / SLICES
@@ -122,7 +123,7 @@ class Curve:
             counts[np.argmax(lengths / np.maximum(counts - 1, 0.5))] += 1
         if len(self.counts) == len(counts):  # a near tie must not move every mark back and forth
             old, new = (np.max(lengths / np.maximum(s - 1, 0.5)) for s in (self.counts, counts))
-            counts = self.counts if old <= (1 + EVEN) * new else counts
+            counts = self.counts if old <= (1 + UNEVEN_GAPS) * new else counts
         marks, self.counts = [], counts
         for piece, share in zip(pieces, counts, strict=True):
             fine = self.arc[SLICES * piece[0] : SLICES * piece[-1] + 1]
@@ -132,7 +133,7 @@ class Curve:
                 along = (1 + (piece[-1] == len(arc) - 1) - (piece[0] == 0)) / 2
                 wanted = fine[0] + along * np.ptp(fine)
                 position = np.interp(wanted, fine, np.arange(len(fine)) / SLICES)
-                near = np.abs(arc[piece] - wanted).min() <= EVEN * np.ptp(fine)
+                near = np.abs(arc[piece] - wanted).min() <= UNEVEN_GAPS * np.ptp(fine)
                 marks.append(piece[0] + np.array([position.round() if near else position]))
         found = np.concatenate(marks)
         return found, not np.any(found % 1)
@@ -142,13 +143,13 @@ class Curve:
         holes, last = np.flatnonzero(self.broken), len(self.chain) - 1
         ends = np.setdiff1d([0, last, *holes, *(holes + 1)], fixed)
         fixed = np.union1d(fixed, ends[: max(self.n_points - len(fixed), 0)]).astype(int)
-        lengths, gaps = np.diff(self.arc[SLICES * fixed]), np.ones(len(fixed) - 1, dtype=int)
+        lengths, intervals = np.diff(self.arc[SLICES * fixed]), np.ones(len(fixed) - 1, dtype=int)
         for _ in range(self.n_points - len(fixed) if lengths.any() else 0):
-            gaps[np.argmax(lengths / gaps)] += 1
+            intervals[np.argmax(lengths / intervals)] += 1
         marks = [fixed]
-        for k in np.flatnonzero(gaps > 1):
+        for k in np.flatnonzero(intervals > 1):
             fine = self.arc[SLICES * fixed[k] : SLICES * fixed[k + 1] + 1]
-            marks.append(fixed[k] + _divide(fine - fine[0], gaps[k] + 1))
+            marks.append(fixed[k] + _divide(fine - fine[0], intervals[k] + 1))
         found = np.unique(np.concatenate(marks))
         return found, not np.any(found % 1)
 
@@ -170,14 +171,15 @@ class Curve:
             left, right = self.place[k : k + 2]
             between = self.holes[(left <= self.holes) & (self.holes < right)]
             probed = np.array([left, *between, right])
-            allowed = np.full(len(probed) - 1, float(UNSEEN))
+            allowed = np.full(len(probed) - 1, float(UNSEARCHED))
             # A piece that ends in a local minimum is known to end there.
-            allowed[[0, -1]] = np.where([self.turning[k, 0], self.turning[k + 1, 1]], UNSEEN, EDGE)
+            turning = self.turning[k, 0], self.turning[k + 1, 1]
+            allowed[[0, -1]] = np.where(turning, UNSEARCHED, EDGE)
             vague = np.diff(probed) > allowed * self.spacing
             wanted += list((probed[:-1] + probed[1:])[vague] / 2)
         return np.asarray(np.interp(wanted, self.place, np.arange(len(self.chain))))
 
-    def _aim(self, where: Array) -> None:
+    def _solve_at(self, where: Array) -> None:
         """Aim at positions, and note the targets that no run reached."""
         search, reach = self.search, EDGE / 2 * self.spacing
         if not len(where):
@@ -190,29 +192,30 @@ class Curve:
             sides = np.ptp(search.scaled(parents), axis=1)
             search.mix(parents, share, sides[:, ::-1])
             return
-        X, weights, nearer = search.blend(parents, share)
+        X, weights, nearer = search.interpolate(parents, share)
         if search.problem.convex:  # there are no holes, and the cubic shows how far the front sags
             sag = t * (1 - t) * ((1 - t) * self.sags[0][link, 0] + t * self.sags[1][link, 0]) / 2
             sites = search.scale(targets) + np.minimum(sag, 0)[:, None]
             f, least = search.scaled(parents), (np.minimum(t, 1 - t)[:, None] / 2) ** 2
             sites = np.maximum(sites, f.min(axis=1) + least * np.ptp(f, axis=1))  # between the two
-            search.aim(self._curved(X, link, t), sites, weights, nearer)
+            search.solve_toward(self._curved(X, link, t), sites, weights, nearer)
             return
         # Neighbours on the front may be far apart in x. So after the blend, try each of them,
         # unless an earlier miss lies between it and the target.
         sides = self.place[link[:, None] + [0, 1]]
         place = (share * sides).sum(axis=1, keepdims=True)
         free = np.searchsorted(self.holes, sides) == np.searchsorted(self.holes, place)
-        edge = self.broken[link] & (free & (np.abs(sides - place) < BRINK * self.spacing)).any(1)
+        near = np.abs(sides - place) < NEAR_EDGE * self.spacing
+        edge = self.broken[link] & (free & near).any(axis=1)
         tries, first = [(self._curved(X, link, t), nearer, ~edge)], (t > 0.5).astype(int)
         for side in (np.arange(len(t)), first), (np.arange(len(t)), 1 - first):
             tries.append((search.x(parents[side]), parents[side], free[side]))
         missed, runs = np.ones(len(where), dtype=bool), list[tuple[int, int]]()
-        for starts, like, wanted in tries:
+        for starts, warm, wanted in tries:
             if len(k := np.flatnonzero(missed & wanted)):
-                rows = search.aim(starts[k], search.scale(targets[k]), weights[k], like[k])
+                rows = search.solve_toward(starts[k], search.scale(targets[k]), weights[k], warm[k])
                 runs += zip(k, rows, strict=True)
-                found = _place(search.scaled(search.best()))  # this renews the scaling
+                found = _place(search.scaled(search.update_front()))
                 place = _place(search.scale(targets))
                 nearest = np.interp(place, found, np.arange(len(found))).round().astype(int)
                 missed &= np.abs(found[nearest] - place) > reach
@@ -232,7 +235,7 @@ class Curve:
         left, right, width = bends[before], bends[after], np.diff(place)[link]
         share = (place[link] + t * width - place[before]) / (place[after + 2] - place[before])
         bend = left + share[:, None] * (right - left)
-        smooth = np.abs(left - right) < (LIKE_BENDS - 1) * np.fmin(abs(left), abs(right))
+        smooth = np.abs(left - right) < (SMOOTH_RATIO - 1) * np.fmin(abs(left), abs(right))
         smooth &= (left * right > 0) & (slopes[link] != 0)
         return problem.region.clip(X - (t * (1 - t) * width**2)[:, None] * bend * smooth)
 
@@ -245,8 +248,8 @@ def _divide(arc: Array, count: int) -> Array:
     """`count` positions at nearly equal distances along a piece, with many at known points."""
     fine = arc * (count - 1) / arc[-1]  # in spacings
     known = fine[::SLICES]
-    if len(kept := _reusable(known, EVEN)) < MOST * count:
-        kept = _reusable(known, PLANNED)
+    if len(kept := _reusable(known, UNEVEN_GAPS)) < NEARLY_ALL * count:
+        kept = _reusable(known, UNEVEN_PLAN)
     index = known[kept].round().astype(int)
     wanted = np.interp(np.arange(count), index, known[kept])
     marks = np.interp(wanted, fine, np.arange(len(fine)) / SLICES)

@@ -15,22 +15,23 @@ import numpy as np
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array, apply, generic_direction, norms
 from pqnm._base.tolerances import EPS
-from pqnm._descent.state import LEAST_SCALE, Scalarization
+from pqnm._descent.state import Scalarization
 from pqnm._forms.scaled import Question
-from pqnm.pareto.gaps import Gaps, descent_gaps
 from pqnm.pareto.path import Path
+from pqnm.pareto.payoff import Payoff, descent_payoff
 from pqnm.pareto.starts import Starts
 from pqnm.result import Result
 
 if TYPE_CHECKING:
     from pqnm.pareto.search import Search
 
+LEAST_SCALE = 1e-4  # of an objective's range: the least scale that a run gives it
 IGNORED = 100  # ranges: a level this high keeps an objective out of the max
 RAISES, RAISE = 8, 100  # how often ρ may be raised, and by which factor
 AT_RISK = 0.1  # of the time that is left: what one batch may take, since the deadline voids it
 GOLDEN = 0.618034  # its multiples, modulo 1, spread evenly however few are taken
-FLOWN = 1e6  # times the start's size: a failed run that went this far has no minimiser in sight
-ONWARDS = np.array([[1], [1e3], [1e6]])  # multiples of a run's way, at which it is extended
+FAR_GONE = 1e6  # times the start's size: a failed run that went this far has no minimiser in sight
+EXTRAPOLATIONS = np.array([[1], [1e3], [1e6]])  # multiples of a run's way, at which it is extended
 
 
 def total_counts(runs: list[Result]) -> dict[str, Any]:
@@ -48,7 +49,7 @@ class DescentEngine:
         self._pace = 0.0  # seconds for each run of the last batch
 
     def solve(
-        self, questions: list[Question], like: Array | None, X: Array | None, guess: Array | None
+        self, questions: list[Question], warm: Array | None, X: Array | None, guess: Array | None
     ) -> Iterator[tuple[Array, list[Result], Array]]:
         """Batches of answers: their places among the questions, the runs, and their errors."""
         search, cache, count = self.search, evaluations.current(), len(questions)
@@ -60,7 +61,7 @@ class DescentEngine:
             if self._pace and cache.deadline is not None:
                 size = int(np.clip(AT_RISK * (cache.deadline - began) / self._pace, 1, size))
             some, left = np.sort(left[:size]), left[size:]
-            earlier = None if like is None else [search.results[k] for k in like[some]]
+            earlier = [] if warm is None else [search.results[k] for k in warm[some]]
             asked, lam = [questions[k] for k in some], None if guess is None else guess[some]
             runs = self._within_limits(asked, X[some], earlier, lam)
             self._pace = (time.monotonic() - began) / size
@@ -68,11 +69,11 @@ class DescentEngine:
             yield some, runs, np.array([run.weights @ error for run in runs])
 
     def _within_limits(
-        self, questions: list[Question], X: Array, like: list[Result] | None, guess: Array | None
+        self, questions: list[Question], X: Array, warm: list[Result], guess: Array | None
     ) -> list[Result]:
         """Runs that pass a limit go on with a larger ρ, for as long as that brings them nearer."""
         limits = np.array([question.limits for question in questions])
-        runs = self._run(questions, X, like, guess, 1.0)
+        runs = self._run(questions, X, warm, guess, 1.0)
         last = np.full(len(runs), np.inf)
         for raised in range(1, RAISES + 1) if np.isfinite(limits).any() else ():
             X = np.array([run.x for run in runs])
@@ -93,7 +94,7 @@ class DescentEngine:
         self,
         questions: list[Question],
         X: Array,
-        like: list[Result] | None,
+        warm: list[Result],
         guess: Array | None,
         penalty: float,
     ) -> list[Result]:
@@ -118,9 +119,11 @@ class DescentEngine:
             lam = np.tile(lam, len(limited) + 1) / (len(limited) + 1)
             least = np.minimum(least, search.allowed)
         least, unit = np.tile(least, (k, 1)), np.tile(self.starts.unit, (k, 1))
-        goal = Scalarization(mix, level, lam, least, unit)
+        # On a convex front, the proof of its error needs each point's full accuracy.
+        ftol = self.runner.options.tol**2 * least / LEAST_SCALE * (not self.problem.convex)
+        goal = Scalarization(mix, level, lam, least, ftol, unit)
         X, goal = self.path.starts(self.runner.options, X, goal)
-        return self.runner.run(X, "a start of pareto_front", goal, like)
+        return self.runner.run(X, "a start of pareto_front", goal, warm)
 
     def _going(self) -> bool:
         self.runner.bar.advance(0)
@@ -139,7 +142,7 @@ class DescentEngine:
         """Minimise a weighted sum from each start, with the defaults in place of the user's ω."""
         questions = [Question(w, self.search.limits) for w in weights]
         with self.options(omega="auto", line_search=True, callback=None):
-            found = self._within_limits(questions, X, None, None)
+            found = self._within_limits(questions, X, [], None)
         evaluations.current().check_the_time()
         return found
 
@@ -149,12 +152,12 @@ class DescentEngine:
         start, options, problem = self.first[0], self.runner.options, self.problem
         if not (options.automatic and options.searches):
             run = self.by_default(weights[None], self.first)[0]
-        X = np.vstack([start, run.x, problem.region.clip(run.x + ONWARDS * (run.x - start))])
+        X = np.vstack([start, run.x, problem.region.clip(run.x + EXTRAPOLATIONS * (run.x - start))])
         sums = np.add(*problem.values(X))[:, weights > 0] @ weights[weights > 0]
         if run.success or not sums[1] < sums[0]:
             return None
-        flown = norms(run.x / np.maximum(np.abs(start), self.starts.unit)) > FLOWN
-        if sums[1] < -1 / np.finfo(float).tiny ** 0.5 or (flown and run.status == "diverged"):
+        far_gone = norms(run.x / np.maximum(np.abs(start), self.starts.unit)) > FAR_GONE
+        if sums[1] < -1 / np.finfo(float).tiny ** 0.5 or (far_gone and run.status == "diverged"):
             return np.asarray(sums)
         blocked = self.runner.projection.outside(X[2:]).any() or np.array_equal(X[-1], X[-2])
         return sums if not blocked and np.all(np.diff(sums[1:]) <= 0) else None
@@ -170,6 +173,6 @@ class DescentEngine:
         change += (np.abs(at.G) + problem.steepness(at.x, unit[None]))[0] @ unit
         return np.where(change > 0, change, 1.0)
 
-    def gaps(self, ends: Array) -> Gaps:
+    def payoff(self, ends: Array) -> Payoff:
         accuracy = max(self.runner.options.tol, self.search.augmentation)
-        return descent_gaps(self.starts, self.search.x(ends), accuracy)
+        return descent_payoff(self.starts, self.search.x(ends), accuracy)

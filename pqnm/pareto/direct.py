@@ -22,7 +22,7 @@ from pqnm._forms.scaled import Answer, Question, Scaled
 from pqnm._forms.scaling import TOUCH, own_units
 from pqnm._forms.shapes import sum_form
 from pqnm._instance import Instance
-from pqnm.pareto.gaps import Gaps
+from pqnm.pareto.payoff import Payoff
 from pqnm.result import Result
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 WANTED, NEEDED = 1e-7, 1e-6  # of the ranges: the error that ends the passes, and that is accepted
 OFF_TARGET = 1e-5  # of the ranges: a point may be placed this far from where it was aimed
 LEAST_SHARE = 1e-7  # of the ranges: a value is resolved to NEEDED of itself, down to this size
-PASSES, ZOOM = 7, 1e3  # each pass may look this much closer, or further out
+RESOLVES, RESCALE = 7, 1e3  # each pass may look this much closer, or further out
 ON_A_KINK = (1e-5, 1e-7, 1e-9)  # reaches: so near, a variable is put on it, unless that does harm
 OFF_THE_SET, OFF_A_CONE = 1e-8, 1e-7  # of a condition's change over a reach: its leeway
 SPREAD = 1e4  # a front's extent may differ by this factor from the problem's own units
@@ -120,14 +120,14 @@ class DirectEngine:
     def typical_changes(self) -> Array:
         return np.where(self.scaled.changes > 0, self.scaled.changes, 1.0)
 
-    def gaps(self, ends: Array) -> Gaps:
+    def payoff(self, ends: Array) -> Payoff:
         F = np.nan_to_num(self.search.F[ends], posinf=0)
         weights = self.search.weights(ends).diagonal()
         span = self.search.span if self.search.ranged else np.inf
         noise = ROUNDING * (abs(F).max(axis=0) + np.minimum(self.scaled.changes, span))
         error = np.nan_to_num(self.search.errors[ends] / np.maximum(weights, EPS), posinf=0)
         gap = F - F.diagonal()
-        return Gaps(gap, 0 * gap + 10 * error + noise, noise / 100, self.typical_changes())
+        return Payoff(gap, 0 * gap + 10 * error + noise, noise / 100, self.typical_changes())
 
     def falls_on(self, run: Result, weights: Array) -> Array | None:
         return np.array([0, -np.inf]) if run.status == "diverged" else None
@@ -163,7 +163,7 @@ class DirectEngine:
 
         In a narrow valley the `typical` changes are far too large, so the answers' values count.
         """
-        for _ in range(PASSES // 2):
+        for _ in range(RESOLVES // 2):
             F = [each.F for each in found if each.error < np.inf] or [typical]
             before = np.array([each.error for each in found])
             found = list(map(partial(self._refined, span=np.ptp(F, axis=0)), questions, found))
@@ -182,20 +182,20 @@ class DirectEngine:
     def _refined(self, question: Question, last: Checked, span: Array) -> Checked:
         """The best answer of further passes, each centred at the one before."""
         best, claims = last, []
-        for _ in range(PASSES):
+        for _ in range(RESOLVES):
             answer, reach = last.answer, last.answer.reach
             if answer.status == SOLVED:
                 wanted = NEEDED * np.maximum(abs(last.F), LEAST_SHARE * span)
                 wanted = np.min([wanted, WANTED * span, self._allowed(span) / 10], axis=0)
                 if last.error <= answer.weights @ wanted + 4 * answer.rounding:
                     return last
-                reach = np.maximum(reach, answer.step) / ZOOM
+                reach = np.maximum(reach, answer.step) / RESCALE
             else:  # a claim that there is no solution counts once another scale confirms it
                 claims.append(answer.status)
                 if len(claims) == 3 or (len(claims) == 2 and claims[0] == claims[1] != UNKNOWN):
                     break
                 further = len(claims) == 1 and best.answer.status != SOLVED
-                reach = reach * (ZOOM**0.5 if further else 1 / ZOOM)
+                reach = reach * (RESCALE**0.5 if further else 1 / RESCALE)
             horizon = self.scaled.reach
             if not self.search.ranged:  # the first units were taken far from here
                 horizon = np.minimum(horizon, self._units(answer.z, answer.reach))

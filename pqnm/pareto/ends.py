@@ -1,22 +1,29 @@
-"""The ends of a front: for each objective, a Pareto optimal point that minimises it."""
+"""The ends of a front: for each objective, a Pareto optimal point that minimises it.
+
+1. Minimise each objective alone. These points, `lowest`, give the payoff table and the ranges.
+2. Such a point may be only weakly optimal, so solve again with a small weight, the augmentation,
+   on the others. That may shrink the ranges, on which the weights depend, so it is repeated.
+3. Where that weight has cut off a steep part of the front, try a smaller one.
+"""
 
 import numpy as np
 
 from pqnm._base.arrays import Array, norms
 from pqnm._base.tolerances import ROUNDING
 from pqnm.pareto.direct import NO_POINT
-from pqnm.pareto.gaps import Gaps
+from pqnm.pareto.payoff import Payoff
 from pqnm.pareto.search import Search
 
-ROUNDS = 4  # of breaking ties, at most: each may show the ranges to be far smaller than was thought
+# Of breaking ties, at most: each may show the ranges to be far smaller than was thought.
+TIE_ROUNDS = 4
 SHRUNK = 5  # a range that falls by this factor calls for another round
-FELT = 100  # rounding errors: what the augmentation must gain for a run to follow it
+NOISE_MARGIN = 100  # rounding errors: what the augmentation must gain for a run to follow it
 MOST_AUGMENTATION = 1e-4  # more would cut off a visible part of the front
-LESS, LESSENINGS = 1e3, 2  # by how much, and how often, an augmentation that is too large is cut
+CUTS = (1e3, 1e6)  # an augmentation that costs too much is divided by these in turn
 VISIBLE = 1e-5  # of the ranges: an end may fall short by this much
 SHORT = 1e-3  # of the ranges: one that falls short by more is wrong
 UNMOVED = 1e-6  # of the ranges: what was measured at the ends still holds after such a move
-LONG_TAIL = 0.1  # of the ranges: an end that a mere trace of weight moves so far may not exist
+LONG_TAIL = 0.1  # of the ranges: an end that the augmentation moves so far may not exist
 LEVEL = 1e-3  # of its fall so far: an objective that falls by less from there on is bounded
 _FALLING, _RISING = ("below", "minimiser", "falling"), ("above", "maximiser", "rising")
 
@@ -66,18 +73,18 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     first = len(search.results) if search.ranged else 0
     search.needed -= set(search.ends)
     search.engine.centre_on(lowest)
-    gaps = measure_ranges(search, lowest)
+    payoff = measure_ranges(search, lowest)
     error = search.least_span
-    ends, gaps = _break_ties(search, lowest, gaps)
+    ends, payoff = _break_ties(search, lowest, payoff)
 
-    if (utopian := ~gaps.real.any(axis=1)).any():
-        ends = np.full(len(ends), _utopia(search, ends[utopian], gaps.typical))
+    if (utopian := ~payoff.real.any(axis=1)).any():
+        ends = np.full(len(ends), _utopia(search, ends[utopian], payoff.typical))
     elif search.augmentation:
         ends = _less_augmented(search, ends, lowest)
 
     # A minimiser far out on a flat inflates the other ranges, and so their ends slide down the
     # front. Its own end lies further in, and gives the true ranges for a second try.
-    allowed = FELT * np.minimum(error, search.least_span)
+    allowed = NOISE_MARGIN * np.minimum(error, search.least_span)
     short = _loss(search, ends, lowest) > allowed + (0 if utopian.any() else SHORT * search.span)
     if short.any() and not again:
         search.usable[first:] = False
@@ -93,28 +100,29 @@ def check_ends(search: Search, rows: Array) -> None:
     """Doubt a front whose best value of some objective has been beaten by any run at all."""
     good = [run.success for run in search.results] & search.within(search.F)
     loss = search.F[rows].min(axis=0) - search.F[good].min(axis=0, initial=np.inf)
-    allowed = SHORT * search.span + FELT * search.noise
-    for i in np.flatnonzero(loss > (allowed if len(rows) > 1 else FELT * search.least_span)):
+    allowed = SHORT * search.span + NOISE_MARGIN * search.noise
+    allowed = allowed if len(rows) > 1 else NOISE_MARGIN * search.least_span
+    for i in np.flatnonzero(loss > allowed):
         search.warnings.append(f"It does not reach the best value of {search.names[i]}.")
 
 
-def _break_ties(search: Search, lowest: Array, gaps: Gaps) -> tuple[Array, Gaps]:
-    """A minimiser of F_i may be only weakly optimal. With a trace of the others, it is an end."""
+def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, Payoff]:
+    """A minimiser of F_i may be only weakly optimal. Augmented by the others, it is an end."""
     m, ends, least = search.problem.m, lowest, ROUNDING * search.span
-    for _ in range(ROUNDS if m > 1 and search.augmentation else 0):
+    for _ in range(TIE_ROUNDS if m > 1 and search.augmentation else 0):
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         search.needed.update(better)
-        _refuse_a_long_tail(search, better, lowest, gaps)
+        _refuse_a_long_tail(search, better, lowest, payoff)
         ends = np.where(search.usable[better] | search.failed(ends), better, ends)
         before = search.span
         if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
-            gaps = search.engine.gaps(ends)
+            payoff = search.engine.payoff(ends)
             size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
-            search.span = gaps.ranges(size if search.direct else before)
+            search.span = payoff.ranges(size if search.direct else before)
         if np.all(search.span > before / SHRUNK):
             break
-    search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
-    return ends, gaps
+    search.least_span, search.noise = payoff.least_range, payoff.noise
+    return ends, payoff
 
 
 def _loss(search: Search, ends: Array, lowest: Array) -> Array:
@@ -122,35 +130,34 @@ def _loss(search: Search, ends: Array, lowest: Array) -> Array:
     return (search.F[ends] - search.F[lowest]).diagonal()
 
 
-def measure_ranges(search: Search, ends: Array) -> Gaps:
+def measure_ranges(search: Search, ends: Array) -> Payoff:
     """Scale the objectives by these ends, and choose an augmentation that rounding cannot hide."""
-    search.ideal, gaps = search.F[ends].min(axis=0), search.engine.gaps(ends)
-    search.span, search.ranged = gaps.ranges(gaps.typical), True
-    search.least_span, search.noise = gaps.error.max(axis=0) + gaps.noise, gaps.noise
+    search.ideal, payoff = search.F[ends].min(axis=0), search.engine.payoff(ends)
+    search.span, search.ranged = payoff.ranges(payoff.typical), True
+    search.least_span, search.noise = payoff.least_range, payoff.noise
     if not search.engine.simplex:
-        blur = ((gaps.error.diagonal() + FELT * gaps.noise) / search.span).max()
-        search.augmentation = max(search.augmentation, min(blur, MOST_AUGMENTATION))
+        error = ((payoff.error.diagonal() + NOISE_MARGIN * payoff.noise) / search.span).max()
+        search.augmentation = max(search.augmentation, min(error, MOST_AUGMENTATION))
         search.least_augmentation = search.augmentation
-    return gaps
+    return payoff
 
 
 def _less_augmented(search: Search, ends: Array, lowest: Array) -> Array:
     """Where the augmentation broke no tie but cut off a steep part of the front, try less of it."""
-    trace, ends = search.augmentation, ends.copy()
-    visible = max(VISIBLE, 10 * trace)  # a smooth end moves by about as much as the trace
-    for _ in range(LESSENINGS):
+    ends = ends.copy()
+    visible = max(VISIBLE, 10 * search.augmentation)  # a smooth end moves by about that much
+    for less in search.augmentation / np.array(CUTS):
         loss = _loss(search, ends, lowest)
         moved = np.abs(search.scaled(ends) - search.scaled(lowest)).max(axis=1) > visible
         if not len(cut := np.flatnonzero(moved & (loss > search.least_span))):
             break
-        trace /= LESS
-        weights = (np.eye(len(ends)) + trace)[cut] / search.span
+        weights = (np.eye(len(ends)) + less)[cut] / search.span
         rows = search.minimize(weights, ends[cut])
         change = search.scaled(rows) - search.scaled(ends[cut])
         better = (change[np.arange(len(cut)), cut] < 0) & (change.max(axis=1) > visible)
         if not (better := better & search.usable[rows]).any():
             break
-        ends[cut[better]], search.least_augmentation = rows[better], trace
+        ends[cut[better]], search.least_augmentation = rows[better], less
     return ends
 
 
@@ -191,15 +198,15 @@ def refuse_unbounded(search: Search, row: int, weights: Array) -> None:
     raise Unbounded(message)
 
 
-def _refuse_a_long_tail(search: Search, ends: Array, lowest: Array, gaps: Gaps) -> None:
+def _refuse_a_long_tail(search: Search, ends: Array, lowest: Array, payoff: Payoff) -> None:
     """A loss with no minimiser may seem to have one, far out where it is lost in rounding.
 
-    Then a trace of weight pulls the end a long way in at a real loss, and yet the objective does
+    Then the augmentation pulls the end a long way in at a real loss, and yet the objective does
     not rise on the far side, as seen from some end.
     """
     problem, loss = search.problem, _loss(search, ends, lowest)
     pulled = (search.scaled(lowest) - search.scaled(ends)).max(axis=1) > LONG_TAIL
-    real = loss > np.maximum(LEVEL * search.augmentation * search.span, gaps.error.diagonal())
+    real = loss > np.maximum(LEVEL * search.augmentation * search.span, payoff.error.diagonal())
     unlimited = problem.convex and np.isinf(search.limits).all()
     for i in np.flatnonzero(pulled & real & unlimited).tolist():
         beyond, least = 2 * search.x(lowest[[i]]) - search.x(ends), search.F[lowest[i], i]

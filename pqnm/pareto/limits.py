@@ -9,13 +9,12 @@ from pqnm import inputs
 from pqnm._base.arrays import Array
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._forms.scaled import Question
-from pqnm.pareto.ends import refuse_unbounded
+from pqnm.pareto.ends import CUTS, refuse_unbounded
 from pqnm.pareto.search import Search
 
-PROMISED = 1e-6  # of a limit's size: by so much a successful point may pass it
-INSIDE = 1e-9  # of that size: a solve aims so far inside, lest rounding cross the limit
+LEEWAY = 1e-6  # of a limit's size: by so much a successful point may pass it
+MARGIN = 1e-9  # of that size: a solve aims so far inside, lest rounding cross the limit
 STARTS = 3  # known points to set out from, where the problem may not be convex
-LESS, LESSENINGS = 1e3, 3  # by how much, and how often, an augmentation that costs too much is cut
 
 
 def read_limits(limits: Any, names: list[str]) -> Array:
@@ -51,12 +50,12 @@ class Limits:
         span, own = self.search.span, np.nan_to_num(np.abs(self.given))
         rounding = 4 * EPS * np.abs(self.search.problem.constants)
         rounding += ROUNDING * np.where(own > 0, own, span)
-        return np.minimum(own, span) + rounding / PROMISED
+        return np.minimum(own, span) + rounding / LEEWAY
 
     def excess(self, row: int) -> Array:
         """By how many of their sizes a point passes the limits, beyond what rounding x explains."""
         over = self.search.F[row] - self.bounds
-        if np.any(over > INSIDE * self.sizes):
+        if np.any(over > MARGIN * self.sizes):
             over -= self._rounding_at(row)
         return np.asarray(over / self.sizes)
 
@@ -68,7 +67,7 @@ class Limits:
         return np.asarray(np.nan_to_num(np.abs(nearby - search.F[row]), posinf=0).max(axis=0))
 
     def met(self, row: int) -> bool:
-        return self.search.counts(self.search.results[row]) and self.excess(row).max() <= PROMISED
+        return self.search.accepts(self.search.results[row]) and self.excess(row).max() <= LEEWAY
 
     def best(self, goal: Question) -> int:
         """The row of the best point within the limits, which stay in force for later solves.
@@ -77,36 +76,36 @@ class Limits:
             ValueError: they cannot be met.
         """
         search, known = self.search, np.flatnonzero(self.search.usable)
-        if self.met(row := self._solve(goal, -INSIDE, known)) or not self.limited.any():
-            if 0 < (over := self.excess(row).max()) < PROMISED / 4:  # aim further in by as much
-                closer = self._solve(goal, -INSIDE - 2 * over, np.array([row]))
+        if self.met(row := self._solve(goal, -MARGIN, known)) or not self.limited.any():
+            if 0 < (over := self.excess(row).max()) < LEEWAY / 4:  # aim further in by as much
+                closer = self._solve(goal, -MARGIN - 2 * over, np.array([row]))
                 row = closer if self.met(closer) else row
             return row
         # The limits leave little room, or none. Find how nearly they can be met, and allow that.
         nearest = self._nearest(self.bounds, known)
         if not self.met(nearest):
-            if search.counts(search.results[nearest]):
+            if search.accepts(search.results[nearest]):
                 self._refuse(known)
             self.enforce()
             return nearest
         least = max(self.excess(nearest).max(), 0)
-        for margin in least, least + INSIDE, (least + PROMISED) / 2:
+        for margin in least, least + MARGIN, (least + LEEWAY) / 2:
             if self.met(row := self._solve(goal, margin, np.array([nearest]))):
                 return row
-        alone = self.excess(nearest).max() > -PROMISED  # it is all but the only point that is left
+        alone = self.excess(nearest).max() > -LEEWAY  # it is all but the only point that is left
         return nearest if alone and (self.limited.all() or search.problem.m == 2) else row
 
     def enforce(self, margin: float = 0.0) -> None:
         """Put the limits in force for later solves, each moved by this share of its size."""
         self.search.limits = self.bounds + margin * self.sizes
-        self.search.allowed = (PROMISED - max(margin, 0)) / 2 * self.sizes
+        self.search.allowed = (LEEWAY - max(margin, 0)) / 2 * self.sizes
 
     def _solve(self, goal: Question, margin: float, known: Array) -> int:
         """With the limits moved by a margin, from the most promising known points."""
         search = self.search
         self.enforce(max(margin, 0) if search.engine.simplex else margin)  # a vertex needs none
         row = self._from(goal._replace(limits=search.limits), known)
-        if not self.limited.any() or self.excess(row).max() <= PROMISED:
+        if not self.limited.any() or self.excess(row).max() <= LEEWAY:
             refuse_unbounded(search, row, goal.weights)
         return self._untied(goal, row) if self.met(row) else row
 
@@ -125,25 +124,24 @@ class Limits:
     def _untied(self, goal: Question, row: int) -> int:
         """A point that is as good for the goal, and better in the objectives that had no weight.
 
-        They get a trace of weight. If that moves the point at a real loss, there was no tie but a
-        steep slope, so the trace is cut.
+        They get the augmentation as their weight. If that moves the point at a real loss, there
+        was no tie but a steep slope, so it is cut.
         """
-        search, trace, like = self.search, self.search.augmentation, np.array([row])
-        if not trace or goal.weights.all() or np.all(search.scaled_weights(like) > trace):
+        search, most, warm = self.search, self.search.augmentation, np.array([row])
+        if not most or goal.weights.all() or np.all(search.scaled_weights(warm) > most):
             return row
-        merit, size = _merit(goal, search.F[like])[0], 1.0  # a compromise counts in ranges
+        merit, size = _merit(goal, search.F[warm])[0], 1.0  # a compromise counts in ranges
         if goal.ray is None:
             size = float(goal.weights @ search.span)
-        harmless = PROMISED / 10 * (min(abs(merit), size) if goal.ray is None else 1)
+        harmless = LEEWAY / 10 * (min(abs(merit), size) if goal.ray is None else 1)
         harmless += goal.weights @ (search.noise + (search.errors[row] if search.direct else 0))
-        for _ in range(LESSENINGS):
-            weights = goal.weights + trace * size / search.span
-            new = int(search.ask([goal._replace(weights=weights, limits=search.limits)], like)[0])
-            if not self.met(new) or (search.scaled(row) - search.scaled(new)).max() < 10 * trace:
+        for small in most / np.array([1, *CUTS]):
+            weights = goal.weights + small * size / search.span
+            new = int(search.ask([goal._replace(weights=weights, limits=search.limits)], warm)[0])
+            if not self.met(new) or (search.scaled(row) - search.scaled(new)).max() < 10 * small:
                 break
             if _merit(goal, search.F[[new]])[0] - merit <= harmless:
                 return new
-            trace /= LESS
         return row
 
     def _nearest(self, bounds: Array, known: Array) -> int:
@@ -155,7 +153,7 @@ class Limits:
         if not len(search.ends):
             return self._from(Question(1.0 * limited, none), known)
         end = int(search.ends[i := limited.argmax()])
-        if search.F[end, i] <= bounds[i] + PROMISED * self.sizes[i]:
+        if search.F[end, i] <= bounds[i] + LEEWAY * self.sizes[i]:
             return end
         rows = np.append(search.ends, np.flatnonzero([run.success for run in search.results]))
         return int(rows[search.F[rows, i].argmin()])
@@ -172,7 +170,7 @@ class Limits:
                 row = before.best(Question(1.0 * (every == i), before.bounds))
             else:
                 row = self._nearest(np.where(every == i, self.bounds, np.inf), known)
-            if self.excess(row)[i] > PROMISED or trial == len(trials):
+            if self.excess(row)[i] > LEEWAY or trial == len(trials):
                 names = ", ".join(repr(search.names[j]) for j in others)
                 beside = f" together with the limit{'s' * (len(others) > 1)} on {names}"
                 raise ValueError(

@@ -1,6 +1,6 @@
 """Starts on the front itself, where a quadratic F₁ meets a piecewise linear F₂.
 
-The minimiser of F₁ + μ·F₂ is then piecewise linear in μ, as in the lasso's homotopy. At each bend
+The minimiser of F₁ + μ·F₂ is then piecewise linear in μ, as in the lasso's homotopy. At a corner
 one variable leaves or reaches a kink, so one Cholesky factor, updated, serves the whole front. The
 path only proposes starts: each run still has to show that it has converged.
 """
@@ -17,18 +17,19 @@ from pqnm._descent.restriction import kinks_of
 from pqnm._descent.state import Scalarization
 from pqnm._instance import Instance
 
-SPAN = 1e9  # bends are followed within this factor of a typical μ; beyond, rounding makes them
-DEPENDENT = 1e-12  # of its diagonal entry: the least pivot, which makes a dependent column slide
-FLAT = 1e-100  # the same for a variable with no curvature at all
-FAR = 2.0**40  # units: a move so long that the gradient's change drowns its constant part
+SPAN = 1e9  # corners are followed within this factor of a typical μ; beyond, rounding makes them
+# Of its diagonal entry: the least pivot, which makes a dependent column slide.
+DEPENDENT_PIVOT = 1e-12
+FLAT_PIVOT = 1e-100  # the same for a variable with no curvature at all
+LONG_MOVE = 2.0**40  # units: a move so long that the gradient's change drowns its constant part
 KEPT = 4e6  # entries of the Hessian that are worth keeping, to spare passes over the data
 BLOCK = 16  # the whole Hessian costs about as much as one column in this many, taken singly
-BENDS = 10  # for each variable; a path with more is going in circles
-HALVINGS = 60  # of the path's length, which place a point on it to the last digit
+MOST_CORNERS = 10  # for each variable; a path with more is going in circles
+BISECTIONS = 60  # of the path's length, which place a point on it to the last digit
 
 
 class Path:
-    """`going` is asked at each bend whether to go on."""
+    """`going` is asked at each corner whether to go on."""
 
     def __init__(self, problem: Instance, going: Callable[[], bool]) -> None:
         self.problem, self.going, self.traced = problem, going, False
@@ -43,10 +44,10 @@ class Path:
         if not (shaped and options.curvature.exact and options.on_sets(problem)):
             return X, goal
         with np.errstate(all="ignore"):  # a path that breaks down gives starts that lose to X
-            if self._bends is None:
+            if self._corners is None:
                 return X, goal
             self.traced = True
-            found, weights = self._bends.best(goal)
+            found, weights = self._corners.best(goal)
             merits = [apply(goal.mix, np.add(*problem.values(Y))) - goal.level for Y in (found, X)]
             lam = np.maximum(apply(np.linalg.pinv(goal.mix.swapaxes(1, 2)), weights), 0)
             lam = lam / lam.sum(axis=1, keepdims=True)
@@ -55,7 +56,7 @@ class Path:
         return np.where(better, found, X), replace(goal, lam=lam)
 
     @cached_property
-    def _bends(self) -> "_Bends | None":
+    def _corners(self) -> "_Corners | None":
         curved = [i for i, d in enumerate(self.problem.diagonals) if d is not None and d.any()]
         if len(curved) != 1:
             return None
@@ -63,7 +64,7 @@ class Path:
         return tracer.trace() if 0 < tracer.mu < np.inf else None
 
 
-class _Bends:
+class _Corners:
     """The path's corners, by falling μ. Each is kept as its difference from `origin`."""
 
     def __init__(self, problem: Instance, order: list[int], origin: Array, mu: float) -> None:
@@ -81,7 +82,7 @@ class _Bends:
         """The point that each run aims at, by bisection, and the objectives' weights there."""
         rows, mix = np.array(self.rows + self.rows[-1:]), goal.mix[:, :, self.order]
         runs, (low, high) = np.arange(len(mix)), np.outer([0, len(rows) - 2], np.ones(len(mix)))
-        for _ in range(HALVINGS):
+        for _ in range(BISECTIONS):
             place = (low + high) / 2
             k, share = place.astype(int), place % 1
             (before, first, second), change = rows[k].T, share * (rows[k + 1] - rows[k]).T
@@ -122,12 +123,12 @@ class _Tracer:
         self.piece, self.x = np.maximum(knot - 1, 0), self.knots[every, knot]
         self.x[~self.pinned] = 0
         self.g = problem.smooth[curved].gradient(self.x[None])[0]
-        self.free, self.L, self.left = np.zeros(0, dtype=int), np.zeros((64, 64)), BENDS * n
+        self.free, self.L, self.left = np.zeros(0, dtype=int), np.zeros((64, 64)), MOST_CORNERS * n
         unit = self.hessian.unit
-        forces = np.abs(self.g) + np.abs(self.slopes[:, :, 0]).max(axis=1)
-        self.mu = (forces * unit).max() / (np.abs(self.slopes[:, :, 1]).max(axis=1) * unit).max()
+        sizes = np.abs(self.g) + np.abs(self.slopes[:, :, 0]).max(axis=1)
+        self.mu = (sizes * unit).max() / (np.abs(self.slopes[:, :, 1]).max(axis=1) * unit).max()
 
-    def trace(self) -> _Bends | None:
+    def trace(self) -> _Corners | None:
         """Shift g so that x is optimal, and take the shift away. Then raise μ, and lower it."""
         if not all(self._release(j) for j in np.flatnonzero(~self.pinned).tolist()):
             return None
@@ -136,21 +137,21 @@ class _Tracer:
         slopes = self.slopes[every, sides.clip(first, last)] @ [1, self.mu]
         slopes = np.where(sides < first, -np.inf, np.where(sides > last, np.inf, slopes))
         shift = self.g - self.g.clip(-slopes[1], -slopes[0])
-        inside = np.minimum(np.abs(shift), (slopes[1] - slopes[0]) / 2)  # spares a bend for each
+        inside = np.minimum(np.abs(shift), (slopes[1] - slopes[0]) / 2)  # spares a corner for each
         shift += np.sign(shift) * inside
         self.g -= shift
         if not (self._follow(shift, 0, 1) and self._follow(0 * shift, 1, SPAN * typical)):
             return None
-        bends = _Bends(self.problem, self.order, self.x, self.mu)
-        self._follow(0 * shift, -1, self.mu, typical / SPAN, bends)
-        return bends
+        kept = _Corners(self.problem, self.order, self.x, self.mu)
+        self._follow(0 * shift, -1, self.mu, typical / SPAN, kept)
+        return kept
 
     def _follow(
-        self, shift: Array, dmu: float, length: float, blur: float = 0, bends: _Bends | None = None
+        self, shift: Array, dmu: float, length: float, near: float = 0, kept: _Corners | None = None
     ) -> bool:
         """Change g at the rate `shift`, and μ at `dmu`. Returns whether it got to the end.
 
-        Bends within `blur` of the end do not count. A rising μ stops at its last bend.
+        Corners within `near` of the end do not count. A rising μ stops at its last corner.
         """
         while self.left > 0 and self.going():
             free, dx = self.free, np.zeros(len(self.x))
@@ -161,7 +162,7 @@ class _Tracer:
             dg = self.hessian.times(free, rates, dx) + shift
             state = self.x, self.g, self.piece, self.pinned
             t, j, right = self.pivots.next_event(self.table, state, dx, dg, self.mu, float(dmu))
-            if ended := not t < length - blur:
+            if ended := not t < length - near:
                 t = 0 if dmu > 0 else length
             self.x[free] += t * rates
             self.g += t * dg
@@ -171,8 +172,8 @@ class _Tracer:
             elif not ended:
                 self.piece[j] += right
                 self.left *= self._release(j)
-            if bends is not None:
-                bends.add(self.x, self.mu, t * (slopes @ rates))
+            if kept is not None:
+                kept.add(self.x, self.mu, t * (slopes @ rates))
             if ended:
                 return True
         return False
@@ -186,7 +187,7 @@ class _Tracer:
             self.L = np.pad(self.L, (0, size // 2))
         self.free, self.pinned[j] = np.append(self.free, j), False
         self.L[size, : size + 1] = self.hessian.join(j, size)[self.free]
-        self.pivots.append(self.L, size, max(DEPENDENT * self.L[size, size], FLAT))
+        self.pivots.append(self.L, size, max(DEPENDENT_PIVOT * self.L[size, size], FLAT_PIVOT))
         return True
 
     def _pin(self, j: int, right: int) -> None:
@@ -206,7 +207,7 @@ class _Hessian:
         assert diagonal is not None
         self.unit = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
         self.at_zero = self.term.gradient(np.zeros((1, n)))[0]
-        self.far = FAR * (np.abs(self.at_zero * self.unit).max() or 1)
+        self.far = LONG_MOVE * (np.abs(self.at_zero * self.unit).max() or 1)
         self.rows: Array | None = np.empty((min(int(KEPT / n), n), n))
         self.whole: Array | None = None
 

@@ -23,7 +23,7 @@ Layout = Curve | ConvexSurface | Surface
 def layout(search: Search, n_points: int) -> Layout:
     if search.problem.m == 2:
         return Curve(search, n_points)
-    proven = search.proves and search.problem.m <= MOST_OBJECTIVES
+    proven = search.supported and search.problem.m <= MOST_OBJECTIVES
     return (ConvexSurface if proven else Surface)(search, n_points)
 
 
@@ -31,7 +31,7 @@ def explore(search: Search, n_points: int) -> Layout:
     """From the ends, find the front's shape. Restarts go on only while they find something."""
     for wave in range(WAVES + 1):
         plan = layout(search, n_points)
-        if len(search.best()) > 1 and not isinstance(plan, ConvexSurface):
+        if len(search.update_front()) > 1 and not isinstance(plan, ConvexSurface):
             plan.sketch()
         if search.problem.convex or wave == WAVES or not restart(search, n_points):
             break
@@ -54,7 +54,7 @@ def prepare(search: Search, ranges: bool) -> None:
         (find_or_cut_ends if ranges else find_ends)(search)
         if not search.problem.convex or (ranges and search.problem.m > 2):
             explore(search, ROUGH_FRONT).fill()
-        search.best()  # it also fits the scaling to the points
+        search.update_front()  # it also fits the scaling to the points
     except Unbounded:  # the front has no end, yet the point may exist
         if ranges:
             raise

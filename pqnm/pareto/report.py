@@ -10,7 +10,7 @@ from pqnm.front import Front
 from pqnm.pareto import resume, sandwich
 from pqnm.pareto.search import Search, distinct, nondominated
 
-COARSE = 10  # spacings: values that are rounded by more cannot lay out a front
+COARSE_VALUES = 10  # spacings: values that are rounded by more cannot lay out a front
 
 
 def as_front(search: Search, chosen: Array, given: Array) -> Front:
@@ -25,7 +25,7 @@ def as_front(search: Search, chosen: Array, given: Array) -> Front:
         best = np.zeros(len(F), dtype=bool)
         rivals = np.flatnonzero(good | (not search.direct))  # a failed solve may be infeasible
         best[rivals] = nondominated(F[rivals])
-        best[search.kept] |= search.proves
+        best[search.kept] |= search.supported
         for slot in np.flatnonzero(~best[rows]):
             row = F[rows[slot]]
             if len(better := np.flatnonzero(best & (row >= F).all(axis=1) & (row > F).any(axis=1))):
@@ -41,7 +41,7 @@ def as_front(search: Search, chosen: Array, given: Array) -> Front:
 
 def _error(search: Search, rows: Array) -> float | None:
     m, ends = search.problem.m, search.ends
-    if not (search.proves and 1 < m <= sandwich.MOST_OBJECTIVES and len(ends) and len(rows)):
+    if not (search.supported and 1 < m <= sandwich.MOST_OBJECTIVES and len(ends) and len(rows)):
         return None
     if search.cut_short or not all(search.results[k].success for k in [*ends, *rows]):
         return None
@@ -57,7 +57,7 @@ def _error(search: Search, rows: Array) -> float | None:
 def warn(search: Search, n_points: int, risk: str) -> None:
     """Tell the caller of `pareto_front` or `pareto_point` why the answer may be poor."""
     doubts = [*search.warnings, *_failures(search)]
-    for i in np.flatnonzero(search.noise * n_points > COARSE * search.span):
+    for i in np.flatnonzero(search.noise * n_points > COARSE_VALUES * search.span):
         doubts.append(
             f"The values of {search.names[i]} are too coarsely rounded to tell its points apart: "
             "measure the variables from a nearer origin, or leave out a large constant."
@@ -79,7 +79,7 @@ def _failures(search: Search) -> list[str]:
             "A likely cause is a kink (such as max, min or abs) inside a function that should be "
             "smooth: round it off, or state it as a nonsmooth term."
         )
-    if any(map(search.counts, failed)):
+    if any(map(search.accepts, failed)):
         found.append("A stalled run's point is kept if no other beats it, but may not be optimal.")
     return [*found, f"The first said: {failed[0].message}"]
 

@@ -8,9 +8,9 @@ from pqnm.pareto.ends import minimize_each, settle_ends
 from pqnm.pareto.search import Search
 
 POINTS_PER_RESTART = 25  # a wave has one more restart of each kind for this many of the front
-FEWEST = 3  # restarts of each kind in a wave
+FEWEST_RESTARTS = 3  # restarts of each kind in a wave
 EFFORT = 2000  # variables, over the restarts of one kind: wide problems get fewer
-SAMPLES = 8  # random points, at one call each, of which the best is a restart's start
+START_SAMPLES = 8  # random points, at one call each, of which the best is a restart's start
 LINE_SAMPLES = 64  # on the lines that lead out of the known part of the Pareto set
 STEPS, STEPS_PER_VARIABLE = 50, 5  # a restart that crawls is not worth waiting for
 NEW = 1e-3  # of the ranges: a smaller gain shows no new part of the front
@@ -19,9 +19,10 @@ NEW = 1e-3  # of the ranges: a smaller gain shows no new part of the front
 def restart(search: Search, n_points: int) -> bool:
     """Send one wave: for each end, and for the parts between. Returns whether it found anything."""
     problem = search.problem
-    count = min(FEWEST + n_points // POINTS_PER_RESTART, max(EFFORT // problem.n, 1))
-    lower = _restart_the_ends(search, count)
-    return lower or (n_points > 2 and len(search.best()) > 1 and _restart_between(search, count))
+    count = min(FEWEST_RESTARTS + n_points // POINTS_PER_RESTART, max(EFFORT // problem.n, 1))
+    if _restart_the_ends(search, count):
+        return True
+    return n_points > 2 and len(search.update_front()) > 1 and _restart_between(search, count)
 
 
 def _restart_the_ends(search: Search, count: int) -> bool:
@@ -35,14 +36,14 @@ def _restart_the_ends(search: Search, count: int) -> bool:
         values = search.values(line)
         for i in np.flatnonzero(values.min(axis=0) < search.ideal - NEW * search.span):
             X[i * count], F[i * count] = line[values[:, i].argmin()], values[values[:, i].argmin()]
-    if not len(sound := _sound(search, X, F)):
+    if not len(finite := _finite(search, X, F)):
         return False
     with search.descent.options(max_iter=_patience(search)):
-        rows = minimize_each(search, X[sound], own[sound])
+        rows = minimize_each(search, X[finite], own[finite])
 
     better, margin = ends.copy(), np.maximum(search.least_span, NEW**2 * search.span)
-    for i in np.unique(own[sound]):
-        tries = rows[own[sound] == i]
+    for i in np.unique(own[finite]):
+        tries = rows[own[finite] == i]
         tries = tries[search.within(search.F[tries])]
         if not len(tries := tries[np.argsort(search.F[tries, i])]):
             continue
@@ -50,7 +51,7 @@ def _restart_the_ends(search: Search, count: int) -> bool:
             better[i] = tries[0]
             if search.results[tries[0]].status == "max_iter":
                 better[i] = minimize_each(search, search.x(tries[:1]), np.array([i]))[0]
-        elif not search.counts(search.results[ends[i]]):
+        elif not search.accepts(search.results[ends[i]]):
             better[i] = next((k for k in tries if search.results[k].success), ends[i])
     if np.array_equal(better, ends):
         return False
@@ -60,7 +61,7 @@ def _restart_the_ends(search: Search, count: int) -> bool:
 
 
 def _restart_between(search: Search, count: int) -> bool:
-    m, rng, known = search.problem.m, search.rng, search.best()
+    m, rng, known = search.problem.m, search.rng, search.update_front()
     count *= m - 1
     X, F = _samples(search, count)
     targets = (rays := rng.dirichlet(np.ones(m), count)).copy()
@@ -72,14 +73,14 @@ def _restart_between(search: Search, count: int) -> bool:
     for k, j in np.argwhere(_is_new(search, f.reshape(-1, m), known).reshape(count, -1)):
         # A sample that is new already shows where to go: to the front beside itself.
         picks[1][k], targets[k], ignored[k] = j, f[k, j], False
-    if not len(k := _sound(search, X[picks], F[picks])):
+    if not len(k := _finite(search, X[picks], F[picks])):
         return False
     with search.descent.options(max_iter=_patience(search)):
-        rows = search.aim(X[picks][k], targets[k], rays[k], None, ignored[k])
+        rows = search.solve_toward(X[picks][k], targets[k], rays[k], None, ignored[k])
     new = _is_new(search, search.scaled(rows), known)
     if len(slow := np.flatnonzero(new & ~search.usable[rows])):
-        k, like = k[slow], rows[slow]
-        rows[slow] = search.aim(search.x(like), targets[k], rays[k], like, ignored[k])
+        k, warm = k[slow], rows[slow]
+        rows[slow] = search.solve_toward(search.x(warm), targets[k], rays[k], warm, ignored[k])
     return bool(np.any(_is_new(search, search.scaled(rows), known) & search.usable[rows]))
 
 
@@ -99,7 +100,7 @@ def _samples(search: Search, count: int) -> tuple[Array, Array]:
 
     The bounds may be far wider than the Pareto set, so every other group stays near its ends.
     """
-    size = SAMPLES if search.problem.region.is_box else 1  # a projection costs as much as a step
+    size = START_SAMPLES if search.problem.region.is_box else 1  # a projection is dear
     X, near = np.empty((count, size, search.problem.n)), count // 2
     starts = search.descent.starts
     X[::2] = starts.random((count - near) * size).reshape(count - near, size, -1)
@@ -108,7 +109,7 @@ def _samples(search: Search, count: int) -> tuple[Array, Array]:
     return X, search.values(X.reshape(count * size, -1)).reshape(count, size, -1)
 
 
-def _sound(search: Search, X: Array, F: Array) -> Array:
+def _finite(search: Search, X: Array, F: Array) -> Array:
     """The rows at which a run can start."""
     rows = np.flatnonzero(np.isfinite(F[:, 0]))
     return rows[search.descent.starts.points(X[rows]).finite()] if len(rows) else rows

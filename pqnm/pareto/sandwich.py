@@ -14,14 +14,14 @@ import scipy
 
 from pqnm._base.arrays import Array, dots
 from pqnm.pareto.search import Search, shares
-from pqnm.pareto.spread import SAME
+from pqnm.pareto.spread import ONE_POINT
 
 MOST_OBJECTIVES = 5  # beyond, the facets are too many
 RESOLUTION = 1e-13  # of the ranges: Qhull's rounding
 REAL_GAIN = 1e-12  # of its weighted values: a vertex must lie this far below the others' facet
 FARTHEST = 2.0  # ranges; further out, a point gains at most the augmentation for each more
 SHARE = 0.2  # each round adds this share of the points, so that the rounds are few
-CHUNK = 10**6  # entries of the table of gaps that are formed at once
+TABLE_CHUNK = 10**6  # entries of the table of gaps that are formed at once
 
 
 class Facets(NamedTuple):
@@ -63,7 +63,7 @@ def error_bounds(search: Search, inner: Facets) -> Array:
     table = np.column_stack([-inner.normals, inner.levels]).T
     table /= np.linalg.norm(inner.normals, 2 if m == 2 else 1, axis=1)
     found = np.zeros(len(inner.levels))
-    for some in np.array_split(vertices, 1 + len(vertices) * len(found) // CHUNK):
+    for some in np.array_split(vertices, 1 + len(vertices) * len(found) // TABLE_CHUNK):
         beyond = np.column_stack([some, np.ones(len(some))]) @ table
         np.maximum.at(found, beyond.argmax(axis=1), beyond.max(axis=1))
     return np.where(found > RESOLUTION, found, 0)
@@ -76,13 +76,13 @@ def _outer_vertices(search: Search) -> Array:
     w, f = shares(weights), search.scaled(rows)
     levels = dots(w, f) - search.errors[rows] / weights.sum(axis=1)
     known = search.scaled(np.flatnonzero(search.usable))
-    sound = levels <= (w @ known.T).min(axis=1) + SAME  # a known point may refute a solve
-    w, levels = w[sound], levels[sound]
+    unrefuted = levels <= (w @ known.T).min(axis=1) + ONE_POINT  # a known point may refute a solve
+    w, levels = w[unrefuted], levels[unrefuted]
     # Past an end, a front can go on only at rates steeper than the augmentation.
     lowest = np.full(m, -search.least_augmentation - RESOLUTION / 100)
     lowest = np.minimum(lowest, np.where(w > 1 - RESOLUTION, levels[:, None], 0).min(0, initial=0))
     top = np.maximum(search.scale(search.limits + search.allowed), 0) + 1e-9
-    if not search.engine.simplex:  # a plane with a mere trace of some weight proves nothing far out
+    if not search.engine.simplex:  # a plane with a tiny weight proves nothing far out
         top = np.minimum(top, FARTHEST * np.maximum(known.max(axis=0), 1))
     limited, usable = top < np.inf, known.mean(axis=0)
     sides = np.vstack([w, np.eye(m), -np.eye(m)[limited]])
@@ -108,7 +108,7 @@ class Sandwich:
     def narrow(self, count: float, enough: float = 0.0) -> Array:
         """Until there are `count` points, or the error is small enough. Returns the points."""
         search = self.search
-        while len(rows := search.best()) > 1:
+        while len(rows := search.update_front()) > 1:
             inner = facets(search, rows)
             if search.engine.simplex:  # a solve may end inside a face
                 search.usable[np.setdiff1d(rows, inner.corners)] = False
@@ -129,9 +129,9 @@ class Sandwich:
     def _solve(self, rows: Array, wanted: Facets) -> None:
         search, corners = self.search, wanted.corners
         parents = np.where(corners < 0, corners.max(axis=1, keepdims=True), corners)
-        X, _, like = search.blend(parents, shares(1.0 * (corners >= 0)))
+        X, _, warm = search.interpolate(parents, shares(1.0 * (corners >= 0)))
         weights = (wanted.normals + search.least_augmentation) / search.span
-        new = search.minimize(weights, like, X)
+        new = search.minimize(weights, warm, X)
         if search.engine.simplex:
             gain = (weights @ search.F[rows].T).min(axis=1) - dots(weights, search.F[new])
             spread = dots(weights, np.ptp(search.F[parents], axis=1))
@@ -140,7 +140,7 @@ class Sandwich:
             f = search.scaled(np.append(rows, new))
             apart = scipy.spatial.distance.cdist(f[len(rows) :], f, "chebyshev")
             apart[np.triu_indices(len(new), len(rows), apart.shape[1])] = np.inf
-            search.usable[new] &= apart.min(axis=1) > max(SAME, 10 * search.least_augmentation)
+            search.usable[new] &= apart.min(axis=1) > max(ONE_POINT, 10 * search.least_augmentation)
 
 
 def find_vertices(search: Search, most: int) -> Array:

@@ -64,9 +64,9 @@ def searching(
 class Search:
     """Row k of F is where results[k] ended: all to be minimised, without the terms' constants.
 
-    Rows are only ever added. The front is chosen from `best()`: the `kept` rows, and the `usable`
-    ones that nothing dominates. A failed run draws a warning if its row is `needed`.
-    `ideal` and `span` are set with the `ends`, and `best()` then fits them to the points found.
+    Rows are only ever added. The front is chosen from the `kept` rows, and the `usable` ones that
+    nothing dominates. A failed run draws a warning if its row is `needed`. `ideal` and `span` are
+    set with the `ends`, and `update_front` then fits them to the points found.
     """
 
     def __init__(
@@ -75,7 +75,8 @@ class Search:
         self.runner, self.problem, self.names = runner, runner.instance, [*runner.problem.names]
         self.rng, self._x0, m = rng, x0, runner.instance.m
         self.direct = may_go_direct and direct.is_quicker(self.problem)
-        self.proves = self.problem.convex and runner.options.automatic  # weights support the front
+        # Whether each point's weights give a plane that no feasible point can pass.
+        self.supported = self.problem.convex and runner.options.automatic
         self.results: list[Result] = []
         self.F = np.zeros((0, m))
         self.errors = np.zeros(0)  # by how much each weights·F may exceed its least value
@@ -90,7 +91,7 @@ class Search:
         self.least_span = np.zeros(m)  # a smaller range is rounding error
         self.noise = np.zeros(m)  # the rounding error of F
         self.ends = np.zeros(0, dtype=int)  # for each objective, the row that minimises it
-        self.augmentation = 0.0  # a trace of weight on every objective, which breaks ties
+        self.augmentation = 0.0  # a small weight on every objective, which breaks ties
         self.least_augmentation = 0.0  # a lower rate of exchange is taken for rounding error
 
     @cached_property
@@ -116,13 +117,13 @@ class Search:
     def scaled_weights(self, rows: Array) -> Array:
         return shares(self.weights(rows) * self.span)
 
-    def counts(self, run: Result) -> bool:
+    def accepts(self, run: Result) -> bool:
         """Whether a run's point may be on the front. Differences can prove nothing at a kink."""
         return run.success or (run.status == "stalled" and bool(self.problem.differenced))
 
     def failed(self, rows: Any) -> Array:
         """Which of these rows do not count."""
-        return np.array([not self.counts(self.results[k]) for k in rows], dtype=bool)
+        return np.array([not self.accepts(self.results[k]) for k in rows], dtype=bool)
 
     def within(self, F: Array) -> Array:
         """Which rows of values meet the limits."""
@@ -139,16 +140,16 @@ class Search:
             F = np.add(*self.problem.values(X))
         return np.where(np.isfinite(F).all(axis=1, keepdims=True), F, np.inf)
 
-    def minimize(self, weights: Array, like: Array | None = None, X: Array | None = None) -> Array:
+    def minimize(self, weights: Array, warm: Array | None = None, X: Array | None = None) -> Array:
         """Minimise each weighted sum within the limits. Returns the new rows."""
-        return self.ask([Question(w, self.limits) for w in weights], like, X)
+        return self.ask([Question(w, self.limits) for w in weights], warm, X)
 
-    def aim(
+    def solve_toward(
         self,
         X: Array,
         targets: Array,
         normals: Array,
-        like: Array | None = None,
+        warm: Array | None = None,
         ignored: Array | bool = False,
     ) -> Array:
         """Find the point of the front beside each scaled target. `normals` guess the front's there.
@@ -158,33 +159,33 @@ class Search:
         """
         m, normals = self.problem.m, shares(normals)
         levels = np.where(ignored, np.inf, self.ideal + targets * self.span)
-        trace = np.full(m, self.augmentation * (m > 2)) / self.span
+        small = np.full(m, self.augmentation * (m > 2)) / self.span
         if isinstance(self.engine, direct.DirectEngine):
             merit = normals * np.where(self.engine.stated.curved & (m == 2), SQUARE_AS_COST, 1)
-            chief = np.eye(m)[np.where(ignored, -1, merit).argmax(axis=1)]
-            limits = np.minimum(np.where(chief, np.inf, levels), self.limits)
-            return self.ask(list(map(Question, chief / self.span + trace, limits)), like, X)
+            main = np.eye(m)[np.where(ignored, -1, merit).argmax(axis=1)]
+            limits = np.minimum(np.where(main, np.inf, levels), self.limits)
+            return self.ask(list(map(Question, main / self.span + small, limits)), warm, X)
         rays = np.maximum(normals, LEAST_RAY) if m > 2 else np.ones_like(normals)
         pairs = zip(levels, rays * self.span, strict=True)
-        questions = [Question(trace, self.limits, *pair) for pair in pairs]
-        return self.ask(questions, like, X, shares(normals * rays))
+        questions = [Question(small, self.limits, *pair) for pair in pairs]
+        return self.ask(questions, warm, X, shares(normals * rays))
 
     def ask(
         self,
         questions: list[Question],
-        like: Array | None = None,
+        warm: Array | None = None,
         X: Array | None = None,
         guess: Array | None = None,
     ) -> Array:
         """Answer each question. Returns the new rows.
 
-        The descent sets out from X, or else from the rows `like`, with what those have learnt, and
+        The descent sets out from X, or else from the rows `warm`, with what those have learnt, and
         with a `guess` at the multipliers of the levels.
         """
         evaluations.current().check_the_time()
         rows = np.zeros(len(questions), dtype=int)
-        X = self.x(like) if X is None and like is not None else X
-        for some, runs, errors in self.engine.solve(questions, like, X, guess):
+        X = self.x(warm) if X is None and warm is not None else X
+        for some, runs, errors in self.engine.solve(questions, warm, X, guess):
             rows[some] = self.record(runs, errors)
         evaluations.current().check_the_time()
         for k, question in enumerate(questions):
@@ -197,14 +198,14 @@ class Search:
         return rows
 
     def _prices(self, question: Question, row: int) -> Array | None:
-        """The weights that are true rates of exchange: no mere trace, and none at a vertex."""
+        """The weights that are true rates of exchange: no augmentation, and none at a vertex."""
         run, asked = self.results[row], question.weights * self.span
         limited = self.F[row] >= question.limits - NO_PRICE * np.maximum(self.allowed, self.noise)
         share = run.weights * self.span
         if not run.success or (self.engine.simplex and question.ray is None and not limited.any()):
             return None
-        chief = (asked == asked.max()) & (question.ray is None)
-        real = (share > NO_PRICE * self.augmentation * share.sum()) | limited | chief
+        main = (asked == asked.max()) & (question.ray is None)
+        real = (share > NO_PRICE * self.augmentation * share.sum()) | limited | main
         return np.where(real & (share > 0), run.weights, np.nan)
 
     def record(self, runs: list[Result], errors: Array) -> Array:
@@ -213,7 +214,7 @@ class Search:
             F = np.add(*problem.values(np.array([run.x for run in runs])))
         else:
             F = problem.signs * [run.fun for run in runs]
-        usable = np.append(self.usable, list(map(self.counts, runs)) & self.within(F))
+        usable = np.append(self.usable, list(map(self.accepts, runs)) & self.within(F))
         F, errors = np.vstack([self.F, F]), np.append(self.errors, errors)
         # All at once, since Ctrl-C may come at any time.
         self.results, self.F, self.errors, self.usable = self.results + runs, F, errors, usable
@@ -222,19 +223,19 @@ class Search:
         self.runner.bar.reach(int(self.usable.sum()))
         return rows
 
-    def blend(self, parents: Array, share: Array) -> tuple[Array, Array, Array]:
+    def interpolate(self, parents: Array, share: Array) -> tuple[Array, Array, Array]:
         """For mixtures of known rows: the points, the scaled weights and the chief rows."""
         X, weights = np.zeros((len(parents), self.problem.n)), 0 * self.F[parents[:, 0]]
-        chief = parents[np.arange(len(X)), share.argmax(axis=1)]
-        base = self.x(chief)  # measured from here, a variable that they share keeps its digits
+        main = parents[np.arange(len(X)), share.argmax(axis=1)]
+        base = self.x(main)  # measured from here, a variable that they share keeps its digits
         for rows, part in zip(parents.T, share.T[:, :, None], strict=True):
             X += part * (self.x(rows) - base)
             weights += part * self.scaled_weights(rows)
-        return base + X, weights, chief
+        return base + X, weights, main
 
     def mix(self, parents: Array, share: Array, normals: Array) -> Array:
         """Add mixtures on flat faces of the front, with these normals. They need no solve."""
-        X = self.problem.region.clip(self.blend(parents, share)[0])
+        X = self.problem.region.clip(self.interpolate(parents, share)[0])
         fun = self.problem.signs * (self.values(X) + self.problem.constants)
         route, weights = self.results[parents[0, 0]].route, shares(normals / self.span)
         corners = self.scaled(parents)  # an edge has many normals, and so no rates of exchange
@@ -249,15 +250,15 @@ class Search:
         """Start a new front. The rows stay, as starts and as proofs."""
         self.usable[:], self.ends, self.ranged, self.needed = False, self.ends[:0], False, set()
 
-    def best(self) -> Array:
-        """The distinct nondominated rows, by first objective. It also renews the scaling."""
+    def update_front(self) -> Array:
+        """Fit the scaling to the distinct nondominated rows. Returns those, by first objective."""
         rows = np.append(self.kept, np.setdiff1d(np.flatnonzero(self.usable), self.kept))
         if not len(rows):
             return rows
         f = self.scaled(rows)
         # The augmentation also drops a point that gains only rounding error for a real loss.
         good = nondominated(f + self.least_augmentation * f.sum(axis=1, keepdims=True))
-        good[: len(self.kept)] |= self.proves
+        good[: len(self.kept)] |= self.supported
         rows = rows[good]
         self.ideal, span = self.F[rows].min(axis=0), np.ptp(self.F[rows], axis=0)
         self.span = np.where(span > self.least_span, span, self.span)

@@ -5,7 +5,8 @@ import numpy as np
 from pqnm._base import evaluations
 from pqnm._base.arrays import Array
 from pqnm._descent.oracle import Oracle, Points
-from pqnm._descent.runner import Runner, checked_points
+from pqnm._descent.runner import Runner
+from pqnm._descent.start import checked_points
 from pqnm._descent.units import ScaleHints, first_units, own_units
 
 # Random starts: how many units they spread, and whether only upwards. Later ones find odd domains.

@@ -5,12 +5,13 @@ import scipy
 
 from pqnm._base.arrays import Array
 from pqnm.pareto.search import LEAST_RAY, Search, shares
-from pqnm.pareto.spread import SAME, equalize, farthest, relax, thinned, unevenness
+from pqnm.pareto.spread import ONE_POINT, equalize, farthest, relax, thinned, unevenness
 
-SKETCH = 12  # points that show a front's shape
+SURFACE_SKETCH = 12  # points that show a front's shape
 MIXTURES = 15  # candidate sites for each point that is wanted
-ROUNDS, REPAIRS = 20, 4  # at most: of doubling the points, and of moving them
-EVEN = 1.45  # moving ends once the distances to the nearest neighbour are within this factor
+DOUBLINGS, MOVES = 20, 4  # at most: of doubling the points, and of moving them
+# Moving ends once the distances to the nearest neighbour are within this factor.
+UNEVEN_NEIGHBOURS = 1.45
 EMPTY = 0.8  # of the way from a tried site to the nearest known point: no front lies within this
 RIM = 30  # augmentations: an objective with less weight plays no part at a point
 ONE_END = 1e-4  # of the ranges: objectives whose best points are this close share an end
@@ -20,31 +21,31 @@ class Surface:
     def __init__(self, search: Search, n_points: int) -> None:
         self.search, self.n_points = search, n_points
         self.tried = np.zeros((0, search.problem.m))  # sites, in the objectives' own units
-        self.direct = np.zeros(0, dtype=bool)  # whether each run went for the nearest point
+        self.straight = np.zeros(0, dtype=bool)  # whether each run went for the nearest point
         self.chosen = np.zeros(0, dtype=int)  # rows
 
     def sketch(self) -> None:
         """Find a few points, among them the best of all objectives but one."""
-        search, like = self.search, np.roll(self.search.ends, 1)
-        weights = (1 - np.eye(len(like)) + search.augmentation) / search.span
-        search.needed.update(search.minimize(weights, like))
-        self._grow(SKETCH)
+        search, warm = self.search, np.roll(self.search.ends, 1)
+        weights = (1 - np.eye(len(warm)) + search.augmentation) / search.span
+        search.needed.update(search.minimize(weights, warm))
+        self._grow(SURFACE_SKETCH)
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
         self._grow(self.n_points // 2)
-        for _ in range(REPAIRS + 1):
-            rows = self.search.best()
+        for _ in range(MOVES + 1):
+            rows = self.search.update_front()
             if len(rows) < 2 or self.n_points == 1:
                 break
             f, kept = self.search.scaled(rows), np.isin(rows, self.chosen)
             whole = kept.sum() == self.n_points and kept[self._ends(f)].all()
-            if whole and unevenness(f[kept]) <= EVEN:
+            if whole and unevenness(f[kept]) <= UNEVEN_NEIGHBOURS:
                 return rows[kept]
             parents, share, sites = self._sites(rows, self.n_points)
             picks = self._spread(rows, sites)
             new = picks[picks >= len(rows)] - len(rows)
-            found = self._aim(parents[new], share[new], sites[new], rim=False)
+            found = self._solve_at(parents[new], share[new], sites[new], rim=False)
             self.chosen = np.append(rows[picks[picks < len(rows)]], found)
             if not len(new):
                 return self.chosen
@@ -52,7 +53,7 @@ class Surface:
 
     def choose(self) -> Array:
         """The rows of an even subset of the known points."""
-        f = self.search.scaled(rows := self.search.best())
+        f = self.search.scaled(rows := self.search.update_front())
         if self.n_points == 1 or len(rows) < 2:
             return rows[f.max(axis=1).argsort()[:1]]
         return rows[self._spread(rows, f[:0])]
@@ -72,7 +73,9 @@ class Surface:
         ends = np.array([*dict.fromkeys([*kept, *self._ends(f)])])[: self.n_points]
         picks = np.append(ends, np.setdiff1d(earlier, ends))[: self.n_points]
         picks = thinned(points, picks, len(ends))
-        picks = np.append(picks, farthest(points, points[picks], self.n_points - len(picks), SAME))
+        picks = np.append(
+            picks, farthest(points, points[picks], self.n_points - len(picks), ONE_POINT)
+        )
         if not len(earlier):
             picks = relax(points, picks, len(ends), len(f))
         return equalize(points, picks, len(ends), len(f))
@@ -80,13 +83,13 @@ class Surface:
     def _grow(self, count: int) -> None:
         """Aim at the widest holes, doubling the points each time, until there are `count`."""
         search = self.search
-        for _ in range(ROUNDS):
-            if not 1 < len(rows := search.best()) < count:
+        for _ in range(DOUBLINGS):
+            if not 1 < len(rows := search.update_front()) < count:
                 return
             parents, share, sites = self._sites(rows, count)
             known = search.scale(np.vstack([search.F[rows], self.tried]))
-            new = farthest(sites, known, min(len(rows), count - len(rows) + count // 4), SAME)
-            if not len(self._aim(parents[new], share[new], sites[new], rim=True)):
+            new = farthest(sites, known, min(len(rows), count - len(rows) + count // 4), ONE_POINT)
+            if not len(self._solve_at(parents[new], share[new], sites[new], rim=True)):
                 return
 
     def _sites(self, rows: Array, count: int) -> tuple[Array, Array, Array]:
@@ -102,26 +105,26 @@ class Surface:
         share /= share.sum(axis=1, keepdims=True)
         sites = np.einsum("kp,kpi->ki", share, f[parents])
         # One that is nearer to a stranger than to its parents cuts across a bend of the front.
-        sound = ((parents == known.query(sites)[1][:, None]) & (share > 0)).any(axis=1)
-        tried = search.scale(self.tried[self.direct])
+        plausible = ((parents == known.query(sites)[1][:, None]) & (share > 0)).any(axis=1)
+        tried = search.scale(self.tried[self.straight])
         radii = EMPTY * known.query(tried)[0]
         for void in scipy.spatial.KDTree(sites).query_ball_point(tried, radii):
-            sound[void] = False
-        return rows[parents[sound]], share[sound], sites[sound]
+            plausible[void] = False
+        return rows[parents[plausible]], share[plausible], sites[plausible]
 
-    def _aim(self, parents: Array, share: Array, sites: Array, rim: bool) -> Array:
+    def _solve_at(self, parents: Array, share: Array, sites: Array, rim: bool) -> Array:
         """Aim at the sites. Returns the new rows."""
         search = self.search
         if not len(sites):
             return np.zeros(0, dtype=int)
         self.tried = np.vstack([self.tried, search.ideal + sites * search.span])
-        X, weights, like = search.blend(parents, share)
+        X, weights, warm = search.interpolate(parents, share)
         # One objective may be at its best all along. Its multiplier then means nothing.
-        flat = np.ptp(search.scaled(np.flatnonzero(search.usable)), axis=0) < SAME
+        flat = np.ptp(search.scaled(np.flatnonzero(search.usable)), axis=0) < ONE_POINT
         weights = shares(weights * ~flat + search.augmentation)
         # An objective that matters to no parent is ignored, which leads out to the front's rim.
         idle = (weights < RIM * search.augmentation) & (sites > LEAST_RAY) & rim
         idle &= (~idle & ~flat).sum(axis=1, keepdims=True) > 1
-        self.direct = np.append(self.direct, ~idle.any(axis=1))
-        search.needed.update(rows := search.aim(X, sites, weights, like, idle | flat))
+        self.straight = np.append(self.straight, ~idle.any(axis=1))
+        search.needed.update(rows := search.solve_toward(X, sites, weights, warm, idle | flat))
         return rows

@@ -99,7 +99,7 @@ def pareto_front(
 
         def so_far() -> Array:
             count = max(n_points, len(search.kept))
-            return search.best() if error else layout(search, count).choose()
+            return search.update_front() if error else layout(search, count).choose()
 
         try:
             _find_the_ends(search, given, start)
@@ -111,7 +111,7 @@ def pareto_front(
             else:
                 chosen = search.kept
             # A convex front has room for any number of points, and no failure matters if all came.
-            if search.proves and not error and len(chosen) < n_points:
+            if search.supported and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
                 few = f"Only {len(chosen)} of {n_points} points were told apart."
                 search.warnings += [few] * (len(chosen) > 1)
@@ -178,7 +178,7 @@ def _find_the_ends(search: Search, given: Array, start: Front | None) -> None:
 def _check_error(search: Search, error: float) -> None:
     if not search.problem.convex:
         reason = "the objectives are not known to be convex. If they are, say convex=True"
-    elif not search.proves:
+    elif not search.supported:
         reason = 'a number for omega does not show that a point is optimal. Use omega="auto"'
     elif not 2 <= search.problem.m <= MOST_OBJECTIVES:
         reason = f"that needs 2 to {MOST_OBJECTIVES} objectives, not {search.problem.m}"

@@ -56,7 +56,7 @@ def _set_units(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
     """Each row's unit and rounding error. The origin may be far away, so x alone sets no scale."""
     n, size = len(x), 0.0
     for j in range(n):
-        W.unit[j], W.blur[j] = unit[j], 2 * EPS * abs(x[j])
+        W.unit[j], W.rounding[j] = unit[j], 2 * EPS * abs(x[j])
         size = max(size, abs(x[j]) / unit[j])
     W.length[0] = size = min(max(size, LEAST_LENGTH * length), length)
     for r in range(n, len(W.t)):
@@ -66,7 +66,7 @@ def _set_units(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
             squares += entry * entry
             terms += abs(T.K[r - n, j] * x[j])
         W.unit[r] = np.sqrt(squares)
-        W.blur[r] = max(DRIFT * size * W.unit[r], SHORT_SUM * terms)
+        W.rounding[r] = max(DRIFT * size * W.unit[r], SHORT_SUM * terms)
 
 
 @part
@@ -75,7 +75,7 @@ def locate(T: Table, W: Work, x: Array, unit: Array, length: float) -> None:
     n = len(x)
     _set_units(T, W, x, unit, length)
     for r in range(len(W.t)):
-        t, near = x[r] if r < n else dot(T.K[r - n], x, n), W.blur[r]
+        t, near = x[r] if r < n else dot(T.K[r - n], x, n), W.rounding[r]
         k = max(T.first[r] - 1, 0)
         while k < T.last[r] and T.knots[r, k + 1] < t - near:
             k += 1
@@ -156,9 +156,9 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
             continue
         _solve_R(W, column)
         drift = DRIFT * (W.length[0] + max_norm(W))
-        allowed = W.blur[r] + drift * W.unit[r]
+        allowed = W.rounding[r] + drift * W.unit[r]
         for a in range(b):
-            allowed += abs(column[a]) * (W.blur[W.basis[a]] + drift * W.unit[W.basis[a]])
+            allowed += abs(column[a]) * (W.rounding[W.basis[a]] + drift * W.unit[W.basis[a]])
         if abs(miss) > 2 * allowed:
             W.du[r] = -1.0 if miss > 0 else 1.0
             add(W.du, -W.du[r], T.K[r - n], n)

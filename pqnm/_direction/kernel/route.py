@@ -80,5 +80,5 @@ class CompiledRoute:
         # θ exceeds its bound only by the cost of moving x back onto a row that it drifted off.
         y = d / models.unit
         bound = np.where(results[-1] == EXACT, -models.omega * dots(y, y), theta)
-        promise = np.minimum(theta, bound)
-        return Steps(*results, error=theta - promise, promise=promise)
+        theta_bound = np.minimum(theta, bound)
+        return Steps(*results, error=theta - theta_bound, theta_bound=theta_bound)

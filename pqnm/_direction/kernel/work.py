@@ -15,7 +15,7 @@ class Work(NamedTuple):
     # One entry for each row of the table; the first n rows are the variables.
     t: Array  # its value at x
     unit: Array  # its unit, in which every threshold is stated
-    blur: Array  # the rounding error of t
+    rounding: Array  # the rounding error of t
     move: Array  # its change; the first n entries are d
     piece: Array  # the piece that it is on
     pinned: Array  # whether it is held at the right end of that piece
@@ -60,7 +60,7 @@ class Work(NamedTuple):
 def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
     side, rank = n if dense else 1, min(n, rows - n) + 1
     layout: dict[str, tuple[tuple[int, ...], type]] = {
-        "t unit blur move u du": ((rows,), float),
+        "t unit rounding move u du": ((rows,), float),
         "piece": ((rows,), np.int64),
         "pinned": ((rows,), bool),
         "free": ((n,), np.int64),

@@ -1,4 +1,4 @@
-"""Which differences between the ends of a front are real, and which are the runs' own errors."""
+"""The payoff table, F at each objective's minimiser, and which of its differences are real."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ import numpy as np
 from pqnm._base.arrays import Array, dots
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._descent.oracle import Oracle
-from pqnm._descent.step import beneath_rounding
+from pqnm._descent.step import refined_change
 from pqnm._descent.units import ScaleHints, measure
 from pqnm.pareto.starts import Starts
 
 
-class Gaps(NamedTuple):
+class Payoff(NamedTuple):
     """End i is the point that minimises F_i."""
 
     gap: Array  # [k, i]: by how much F_i at end k exceeds F_i at end i
@@ -25,12 +25,17 @@ class Gaps(NamedTuple):
         """Which gaps exceed their error, counted from the lowest end in case end i is not."""
         return np.asarray(self.gap - self.gap.min(axis=0) > self.error)
 
+    @property
+    def least_range(self) -> Array:
+        """For each objective, a range that may be only error."""
+        return np.asarray(self.error.max(axis=0) + self.noise)
+
     def ranges(self, otherwise: Array) -> Array:
         return np.where(self.real.any(axis=0), np.ptp(self.gap, axis=0), otherwise)
 
 
 @np.errstate(all="ignore")  # a probe outside the domain counts as no curvature
-def descent_gaps(starts: Starts, X: Array, accuracy: float) -> Gaps:
+def descent_payoff(starts: Starts, X: Array, accuracy: float) -> Payoff:
     """For ends X that the descent has placed to `accuracy`, in a way that no units alter."""
     problem, (m, n), own = starts.problem, X.shape, np.arange(len(X))
     oracle, size = Oracle(problem, m), np.abs(X).max(axis=0)
@@ -42,15 +47,15 @@ def descent_gaps(starts: Starts, X: Array, accuracy: float) -> Gaps:
     # Row i of each of these is about F_i at end i. A function's slope may be infinite on a bound,
     # where it says nothing of the values' errors.
     free = ~(problem.on_a_bound(X) & np.isin(own, oracle.functions)[:, None])
-    force = free * (np.abs(at.G) + units.steepness)[own, own]
+    slope = free * (np.abs(at.G) + units.steepness)[own, own]
     curvature = free * units.curvature[own, own]
-    blur = np.zeros((m, n)) if at.stencil is None else free * at.stencil.blur[own, own]
-    typical, root_of_squares = (force + curvature * extent) @ extent, np.sqrt(curvature) @ size
+    inexact = np.zeros((m, n)) if at.stencil is None else free * at.stencil.error[own, own]
+    typical, root_of_squares = (slope + curvature * extent) @ extent, np.sqrt(curvature) @ size
 
     # An end misses its minimum by the rounding of x, by the stop, and by its gradient's error.
-    missed = ROUNDING * force @ size + (10 * ROUNDING) ** 2 * typical
+    missed = ROUNDING * slope @ size + (10 * ROUNDING) ** 2 * typical
     missed += 10 * accuracy**2 * units.scale.diagonal()
-    missed += 10 * np.nan_to_num(np.fmin(blur**2 / curvature, blur * size)).sum(axis=1)
+    missed += 10 * np.nan_to_num(np.fmin(inexact**2 / curvature, inexact * size)).sum(axis=1)
 
     # A value is off by its rounding, and by that of the squares that cancel in xᵀQx. Whether they
     # do in a user's function, its samples show.
@@ -61,8 +66,8 @@ def descent_gaps(starts: Starts, X: Array, accuracy: float) -> Gaps:
     # Beneath that, the gradients give the rise of g, with an error that grows along the way.
     way = X[:, None] - X
     trapezoid = dots(at.G + at.G[own, own], way) / 2
-    rise = beneath_rounding(at.g - at.g.diagonal(), trapezoid, noise)
-    slope_error = ROUNDING * root_of_squares[:, None] * np.sqrt(curvature) + blur
-    drift = dots(slope_error, np.abs(way)) + ROUNDING * np.abs(at.h.diagonal())
+    rise = refined_change(at.g - at.g.diagonal(), trapezoid, noise)
+    drift_rate = ROUNDING * root_of_squares[:, None] * np.sqrt(curvature) + inexact
+    drift = dots(drift_rate, np.abs(way)) + ROUNDING * np.abs(at.h.diagonal())
     error = missed + np.where(rise == trapezoid, np.minimum(drift, noise + drift * EPS), noise)
-    return Gaps(rise + at.h - at.h.diagonal(), error, noise, np.where(typical > 0, typical, 1.0))
+    return Payoff(rise + at.h - at.h.diagonal(), error, noise, np.where(typical > 0, typical, 1.0))

@@ -6,10 +6,12 @@ import numpy as np
 
 from pqnm._base.arrays import Array
 
-STRETCH = 100  # of a step along a valley, in one round: the first differences err by about 1e-4
-ROUNDS = 3  # of stretching, which resolve condition numbers up to about 1e12
-EVEN = 1e-2  # bends within this ratio are all resolved
-FAR = 100  # lengths over which the function doubles: from so far out, a valley may lead a long way
+# Of a step along a valley, in one round: the first differences err by about 1e-4.
+VALLEY_STRETCH = 100
+STRETCHES = 3  # of stretching, which resolve condition numbers up to about 1e12
+RESOLVED_RATIO = 1e-2  # curvatures within this ratio are all resolved
+# Lengths over which the function doubles: from so far out, a valley may lead a long way.
+FAR_OUT = 100
 
 
 def difference_hessian(
@@ -22,25 +24,25 @@ def difference_hessian(
     """
     live, H, f = np.flatnonzero(steps), np.zeros((len(x), len(x))), value(x[None])[0]
     moves, inverse = np.diag(steps)[live], np.diag(1 / steps[live])
-    bends = _bends(value, x, f, moves)
-    far = np.abs(bends.diagonal()) @ (x[live] / steps[live]) ** 2 > FAR**2 * abs(f)
-    for _ in range(ROUNDS if far else 0):
-        sizes, axes = np.linalg.eigh(bends)
+    seconds = _second_differences(value, x, f, moves)
+    far = np.abs(seconds.diagonal()) @ (x[live] / steps[live]) ** 2 > FAR_OUT**2 * abs(f)
+    for _ in range(STRETCHES if far else 0):
+        sizes, axes = np.linalg.eigh(seconds)
         sizes = np.abs(sizes) / np.abs(sizes).max()
-        if not sizes.min() < EVEN:
+        if not sizes.min() < RESOLVED_RATIO:
             break
         turned = axes.T @ moves
-        factor = _within(x, turned / np.sqrt(np.maximum(sizes, STRETCH**-2))[:, None], box)
-        factor /= np.sqrt(np.maximum(sizes, STRETCH**-2))
-        if np.abs(factor).min() < 1 / STRETCH:  # a bound is in the way
+        factor = _within(x, turned / np.sqrt(np.maximum(sizes, VALLEY_STRETCH**-2))[:, None], box)
+        factor /= np.sqrt(np.maximum(sizes, VALLEY_STRETCH**-2))
+        if np.abs(factor).min() < 1 / VALLEY_STRETCH:  # a bound is in the way
             break
         moves, inverse = turned * factor[:, None], inverse @ axes / factor
-        bends = _bends(value, x, f, moves)
-    H[np.ix_(live, live)] = inverse @ bends @ inverse.T
+        seconds = _second_differences(value, x, f, moves)
+    H[np.ix_(live, live)] = inverse @ seconds @ inverse.T
     return H
 
 
-def _bends(value: Callable[[Array], Array], x: Array, f: float, moves: Array) -> Array:
+def _second_differences(value: Callable[[Array], Array], x: Array, f: float, moves: Array) -> Array:
     """The second difference over each pair of moves, or 0 where it is not finite."""
     found, rise = np.zeros((len(moves), len(moves))), value(x + moves) - f
     for a, move in enumerate(moves):
