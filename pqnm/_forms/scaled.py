@@ -129,7 +129,8 @@ def _error(form: Form, P: Any, cost: Array, b: Array, found: Outcome, far: Array
     z, dual = found.z, found.dual
     slack = np.where(b < np.inf, b, 0) + form.row_sums(form.entry * z[form.column])
     residual = cost - np.bincount(form.column, form.entry * dual[form.row], len(z))
-    if P.nnz:
-        residual += P @ z + P.T @ z - P.diagonal() * z
+    i, j = P.indices, np.repeat(np.arange(len(z)), np.diff(P.indptr))  # its upper triangle
+    residual += np.bincount(i, P.data * z[j], len(z))
+    residual += np.bincount(j, P.data * z[i] * (i < j), len(z))
     gaps = np.bincount(form.layout.block, dual * slack)
     return float(abs(gaps).sum() + abs(residual) @ np.maximum(abs(z), far))

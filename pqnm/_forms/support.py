@@ -1,6 +1,7 @@
 """The worst case max uᵀx over a bounded set: its value (24), and its dual form (25)."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -56,11 +57,11 @@ class Support:
         """NaN where the solver cannot tell."""
         (centre, span), values = self._extent, np.full(len(X), np.nan)
         scaled, scale, _ = self._equilibrated
-        simplex, own = Simplex(scaled) if scaled.is_linear else None, np.zeros(len(scale) - self.n)
+        simplex = _simplex(scaled, get_ident()) if scaled.is_linear else None
         for k in np.flatnonzero(np.isfinite(X).all(axis=1)):
             if simplex is not None:
                 simplex.forget()
-                found = simplex.solve(np.append(-X[k], own) * scale)
+                found = simplex.solve(scaled.padded(-X[k]) * scale)
                 if found.status == SOLVED:
                     values[k] = (centre + scale * found.z)[: self.n] @ X[k]
                     continue
@@ -114,3 +115,9 @@ class Support:
         minimax = Minimax(centre[: self.n], span, slopes, precision=precision, start=centre)
         found = minimize(self.region.body.form, minimax)
         return found.z if found.trusted(minimax) else np.nan * centre
+
+
+@lru_cache(maxsize=8)
+def _simplex(form: Form, thread: int) -> Simplex:
+    """HiGHS's model costs more to build than to solve. It neither pickles nor may be shared."""
+    return Simplex(form)
