@@ -6,7 +6,7 @@ import numpy as np
 
 from pqnm._base.arrays import Array
 
-# Of a step along a valley, in one round: the first differences err by about 1e-4.
+# How far a step along a valley may grow in one round: the first differences err by about 1e-4.
 VALLEY_STRETCH = 100
 STRETCHES = 3  # of stretching, which resolve condition numbers up to about 1e12
 RESOLVED_RATIO = 1e-2  # curvatures within this ratio are all resolved

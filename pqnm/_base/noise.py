@@ -12,7 +12,7 @@ from pqnm._base.arrays import Array, generic_direction
 from pqnm._base.tolerances import EPS
 
 FIRST_LENGTH = 2.0**-40  # of |x_j|: too short to bend, yet thousands of floats apart
-# Of |x_j|: where an error that is smooth at FIRST_LENGTH begins to look random.
+# A share of |x_j|: where an error that is smooth at FIRST_LENGTH begins to look random.
 RIPPLE_LENGTH = 2.0**-26
 TREND, FAINT = 1 / 16, 1e-3  # ripples are noise if this faint beside the change over such a line
 GROWTH = 16  # of the line, from one look to the next

@@ -35,6 +35,7 @@ def has_converged(
     unit, scale = np.minimum(unit, runs.units.unit), dots(w, scales)
 
     # Along a flat direction the step is slope/ω. Lengthen it to what a harmless ω would give.
+    # `omega_share` is ω in these units, as a share of the scale.
     omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
     length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
     gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
@@ -58,6 +59,7 @@ def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:
     """Whether θ is a real decrease, beyond the errors of the subproblem and of the gradients."""
     at, unit, d = runs.at, runs.units.unit, np.abs(steps.d)
     inexact = ROUNDING / 10 * sizes.slope + (0 if at.stencil is None else at.stencil.error)
+    # A gradient such as Qx − b is also off by the rounding of L·‖x‖.
     cancelled = GRADIENT_ROUNDING * norms(at.x / unit) * norms(d / unit)
     errors = dots(inexact, d[:, None]) + sizes.lipschitz * cancelled[:, None]
     return np.asarray(-steps.theta > np.abs(steps.error + dots(sizes.weights(steps.lam), errors)))

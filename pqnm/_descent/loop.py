@@ -95,9 +95,8 @@ def _first_state(
         units=units,
         failure=np.full(k, RUNNING),
         step=np.ones(k),
-        length=np.full(k, np.inf),
+        last_d=np.full(k, np.inf),
         checks=Checks(when=np.full(k, -1), gain=np.full(k, np.inf), idle=np.zeros(k, int)),
-        concave=np.zeros((k, m), bool),
         memory=options.step_rule.first_state(at.g + at.h + damping.problem.constants),
     )
     runs.B, runs.lipschitz, runs.omega = damping.start(runs, options.omega)
@@ -108,11 +107,11 @@ def _first_state(
 
 def _advance(oracle: Oracle, runs: Runs, sizes: Sizes, steps: Steps, move: Move) -> None:
     if oracle.problem.convex and oracle.functions:
-        runs.concave = runs.concave | curves_down(runs.at, move.to, sizes)
+        oracle.concave[runs.at.run] |= curves_down(runs.at, move.to, sizes)
     if runs.scalarization is not None:
         runs.offset = _below_the_top(runs.offset + apply(sizes.mix, move.change))
     runs.at, runs.lam, runs.failure, runs.step = move.to, steps.lam, move.failure, move.step
-    runs.nit, runs.length = runs.nit + (move.failure == RUNNING), norms(steps.d / runs.units.unit)
+    runs.nit, runs.last_d = runs.nit + (move.failure == RUNNING), norms(steps.d / runs.units.unit)
     runs.extent = np.maximum(runs.extent, np.abs(move.to.x))
 
 

@@ -16,7 +16,7 @@ from pqnm._descent.units import ScaleHints, measure
 from pqnm._direction.model import Steps
 
 HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
-# Ω: the least curvature, beside the largest, that a Hessian in floats can show.
+# ω: the least curvature, beside the largest, that a Hessian in floats can show.
 VALLEY_OMEGA = 1e-14
 CG_STEPS, CG_RESIDUAL = 50, 1e-4  # past it, conjugate gradients look this hard for a flat valley
 UNIT_MISFIT = 30  # units that are off by less than this factor give the same step
@@ -51,7 +51,7 @@ def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> M
     newtonian = Regularising(oracle, damping.route, Spectral() if H is None else Newton())
     sizes = newtonian.sizes(copy)
     newton, copy.omega = _least_damped(newtonian, copy, sizes)
-    # The other runs keep their own model.
+    # Put these rows into each field of `own`. The other runs keep their own model.
     return Model(*map(put, own, [rows] * 4, (copy, sizes, newton, hints[rows])))
 
 

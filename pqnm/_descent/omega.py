@@ -16,7 +16,7 @@ from pqnm._direction.model import Models, Route, Steps
 # Under omega="auto", ω is a share of each objective's scale.
 SMALL_OMEGA = 1e-8  # leaves Newton's step as it is, yet keeps it well defined
 FIRST_OMEGA = 1e-5  # beside a B that is still a guess
-# Below, it is lost in B's rounding error; above, no step is left.
+# Below these, ω is lost in B's rounding error; above, no step is left.
 LEAST_OMEGA, MOST_OMEGA = 1e-15, 1e6
 EASIER_OMEGAS = (1e-6, 1e-4, 1e-2)  # tried in turn where a subproblem is too hard
 DAMPED_SHARE = 0.1  # ω shapes a step if it accounts for this share of θ
@@ -32,6 +32,7 @@ class Damping:
         self.problem = oracle.problem
 
     def units(self, at: Points, hints: ScaleHints, guess: Array | None) -> Units:
+        """All 1. The scales and the curvature are never read, and only fill their places."""
         unit = np.ones_like(at.x)
         return Units(unit, at.g, self.problem.steepness(at.x, unit), at.G)
 

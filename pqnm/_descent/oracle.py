@@ -43,13 +43,13 @@ class WarmStart(NamedTuple):
 
     at: Points
     B: Array | None
-    concave: Array  # (m,): see `Runs`
 
 
 class Oracle:
     def __init__(self, problem: Instance, runs: int) -> None:
         self.problem = problem
         self.nfev, self.njev = np.zeros((2, runs), dtype=int)
+        self.concave = np.zeros((runs, problem.m), bool)  # a "convex" g_i that curved downwards
         self.warm_starts: dict[int, WarmStart] = {}  # by run, for the users' functions and learnt B
         self.functions = [i for i, term in enumerate(problem.smooth) if term.functions]
 

@@ -45,24 +45,23 @@ class Recorder:
 
     def close(self, runs: Runs, ending: Array, weights: Array, norm_d: Array) -> None:
         """Write up runs that have ended."""
-        self._write(runs.at, ending, runs.nit, weights, norm_d, runs.concave.any(axis=1))
+        self._write(runs.at, ending, runs.nit, weights, norm_d)
         keeps = self.options.curvature.takes_B0 and runs.B[0].size <= WORTH_KEEPING
         if self.oracle.functions or (keeps and runs.scalarization is not None):
             for k, run in enumerate(runs.at.run.tolist()):
                 one, B = runs.at[np.array([k])], runs.B[k].copy() if keeps else None
-                self.oracle.warm_starts[run] = WarmStart(one, B, runs.concave[k])
+                self.oracle.warm_starts[run] = WarmStart(one, B)
 
     def out_of_time(self) -> None:
         """Write up the runs that are still going, as they stood after their last step."""
-        going = np.array([run not in self._results for run in self._latest[0].run.tolist()])
-        at, *columns = (part[going] for part in self._latest)
-        self._write(at, np.full(len(at), state.MAX_TIME), *columns, np.zeros(len(at), bool))
+        at, nit, weights, norm_d = self._latest
+        k = np.array([run not in self._results for run in at.run.tolist()])
+        self._write(at[k], np.full(k.sum(), state.MAX_TIME), nit[k], weights[k], norm_d[k])
 
-    def _write(self, at: Points, ending: Array, *columns: Any) -> None:
-        nit, weights, norm_d, concave = columns
+    def _write(self, at: Points, ending: Array, nit: Array, weights: Array, norm_d: Array) -> None:
         weights, fun = weights / weights.sum(axis=1, keepdims=True), self._values(at)
         for k, (run, code) in enumerate(zip(at.run.tolist(), ending.tolist(), strict=True)):
-            message = self._message(code, self.oracle.problem.convex and not concave[k])
+            message = self._message(code, self.oracle.concave[run].any())
             if at.noise is not None and at.noise[k].any():
                 message += _NOISY.format(at.noise[k].max())
             self._results[run] = Result(
@@ -93,13 +92,14 @@ class Recorder:
         x, fun, step, theta, norm_d = map(np.array, zip(*self._rows[run], strict=True))
         return History(x, fun, step[1:], theta[1:], norm_d[1:])
 
-    def _message(self, code: int, convex: bool) -> str:
+    def _message(self, code: int, concave: bool) -> str:
         options, problem = self.options, self.oracle.problem
         if code == state.CONVERGED:
-            return _MESSAGES[code] + _OPTIMAL * convex if options.automatic else _SHORT
+            optimal = _OPTIMAL * (problem.convex and not concave)
+            return _MESSAGES[code] + optimal if options.automatic else _SHORT
         text = _MESSAGES[code].format(max_iter=options.max_iter, route=self.route)
         if code == state.STALLED:
-            text += _CHECK_GRADIENTS if problem.handwritten else _MESSAGES[state.UNRESOLVED]
+            text += _CHECK_GRADIENTS if problem.handwritten else _MESSAGES[state.BELOW_ROUNDING]
         if STATUS[code] == "stalled" and problem.differenced:
             text += " Finite differences may be too coarse here, or a function may have a kink."
         if code in (state.MAX_ITER, state.DIVERGED, state.NOT_FINITE) and not options.automatic:
@@ -126,7 +126,7 @@ _MESSAGES = {
         "and check that the objectives are bounded below."
     ),
     state.STALLED: "The objectives do not fall as their slopes predict. ",
-    state.UNRESOLVED: (
+    state.BELOW_ROUNDING: (
         "Rounding hides whether x is optimal. tol may be too small for floats, or some variables "
         "may nearly depend on each other: centre columns that lie far from zero."
     ),

@@ -90,8 +90,8 @@ class Runner:
         for result, moved in zip(results, projected.tolist(), strict=True):
             result.message += _PROJECTED * moved
             result.names, result.labels = tuple(self.problem.names), self.labels
+        self._warn_if_concave(oracle.concave)
         for run, learnt_there in oracle.warm_starts.items():
-            self._warn_if_concave(learnt_there.concave)
             if goal is not None and results[run].success:
                 self._warm_starts[results[run]] = learnt_there
         return results
@@ -121,7 +121,9 @@ class Runner:
             yield from (_solve(oracle, self.route, *task) for task in tasks)
             return
         shared = self.problem, self.labels, oracle.nfev, oracle.njev
-        for results, warm_starts in self.workers.map(_elsewhere, ((*shared, *t) for t in tasks)):
+        found = self.workers.map(_elsewhere, (shared + task for task in tasks))
+        for results, warm_starts, concave in found:
+            oracle.concave |= concave
             oracle.warm_starts |= warm_starts
             yield results
 
@@ -132,7 +134,7 @@ class Runner:
             self.options.callback(x)
 
     def _warn_if_concave(self, concave: Array) -> None:
-        for i in set(np.flatnonzero(concave).tolist()) - self._warned:
+        for i in set(np.nonzero(concave)[1].tolist()) - self._warned:
             self._warned.add(i)
             warnings.warn(
                 f"{self.problem.names[i]} was said to be convex, but it shows negative curvature. "
@@ -166,10 +168,11 @@ def _elsewhere(
     options: Options,
     start: Points,
     goal: Scalarization | None,
-) -> tuple[list[Result], dict[int, WarmStart]]:
+) -> tuple[list[Result], dict[int, WarmStart], Array]:
     """One batch in a worker."""
     instance = problem.instance(start.x.shape[1], labels)
     oracle = Oracle(instance, len(nfev))
     oracle.nfev[:], oracle.njev[:] = nfev, njev
     route = choose_route(instance.region, instance.nonsmooth, options.subproblem)
-    return _solve(oracle, route, options, *copy.deepcopy((start, goal))), oracle.warm_starts
+    results = _solve(oracle, route, options, *copy.deepcopy((start, goal)))
+    return results, oracle.warm_starts, oracle.concave

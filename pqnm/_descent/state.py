@@ -14,13 +14,13 @@ from pqnm._descent.oracle import Points
 from pqnm._descent.units import Units
 
 # How a run stands. All but the first end it, with a status.
-RUNNING, CONVERGED, MAX_ITER, STALLED, UNRESOLVED = range(-1, 4)
+RUNNING, CONVERGED, MAX_ITER, STALLED, BELOW_ROUNDING = range(-1, 4)
 DIVERGED, NOT_FINITE, SUBPROBLEM_FAILED, MAX_TIME = range(4, 8)
 STATUS = {
     CONVERGED: "converged",
     MAX_ITER: "max_iter",
     STALLED: "stalled",
-    UNRESOLVED: "stalled",
+    BELOW_ROUNDING: "stalled",
     DIVERGED: "diverged",
     NOT_FINITE: "not_finite",
     SUBPROBLEM_FAILED: "subproblem_failed",
@@ -75,13 +75,12 @@ class Runs(Batch):
     first_scale: Array  # (k, m): of each objective
     scalarization: Scalarization | None
     offset: Array  # how far each term of the max lies below the largest
-    lam: Array  # the last multipliers
+    lam: Array  # the last multipliers of (8); the step length λ is `step`
     units: Units
     failure: Array  # why the last step failed, or RUNNING
     step: Array  # its λ
-    length: Array  # its ‖d / unit‖
+    last_d: Array  # its ‖d / unit‖
     checks: Checks
-    concave: Array  # (k, m): whether g_i, said to be convex, has been seen to curve downwards
     B: Any = None  # in the layout of the method's `Curvature`
     lipschitz: Any = None  # (k, m): about each gradient's Lipschitz constant L_i
     omega: Any = None  # in units of `Sizes.omega_unit`
@@ -109,7 +108,7 @@ class Sizes(Batch):
 
     mix: Array  # see `Models`
     offset: Array
-    omega_unit: Array
+    omega_unit: Array  # the ω of (8) is `Runs.omega` times this
     length: Array  # a typical move
     slope: Array  # (k, m, n): |∂F_i/∂x_j|, at most
     lipschitz: Array  # (k, m): about L_i, which is each g_i's largest curvature

@@ -14,7 +14,7 @@ from pqnm._descent.state import NOT_FINITE, RUNNING, STALLED, Move, Runs, Sizes
 from pqnm._direction.model import Steps
 
 SHORTEST_STEP = 1e-40  # a step from x = 0 never rounds away, so the search needs an end
-# Of the curvature that would explain a failed step: less means a wrong gradient.
+# A share of the curvature that would explain a failed step: less means a wrong gradient.
 LEAST_CURVATURE = 1e-3
 
 

@@ -12,6 +12,7 @@ from pqnm._descent.judge import has_converged, is_resolved
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
 from pqnm._descent.state import (
+    BELOW_ROUNDING,
     CONVERGED,
     CRAWL,
     DIVERGED,
@@ -19,7 +20,6 @@ from pqnm._descent.state import (
     RUNNING,
     STALLED,
     SUBPROBLEM_FAILED,
-    UNRESOLVED,
     Checks,
     Runs,
     Sizes,
@@ -31,7 +31,7 @@ TINY_STEP = 1e-2  # times tol: so short a step is not worth taking before the ju
 LONGEST_WAIT = 500  # steps; a run this slow may have outgrown its units
 PROGRESS = 0.9  # the judge sees progress if Newton's −θ has fallen to this share
 # How often in a row it may see none, in a run that cannot move, crawls, or follows rounding errors.
-STUCK, CRAWLING, IN_ROUNDING = 3, 5, 7
+IDLE_IF_STUCK, IDLE_IF_CRAWLING, IDLE_IN_ROUNDING = 3, 5, 7
 
 
 class Verdict(NamedTuple):
@@ -89,6 +89,7 @@ class JudgedStop(PaperStop):
         some = replace(some, at=model.runs.at, checks=checks)
         status[rows] = np.where(converged, CONVERGED, self._failure(some, own, unresolved))
         if len(going := np.flatnonzero(status[rows] == RUNNING)):
+            # Only a run that cannot move, or follows rounding errors, restarts its B.
             lost = ((some.failure != RUNNING) | unresolved)[going]
             some = some.put(going, self.damping.renewed(some[going], model.runs.units[going], lost))
         return Verdict(status, weights, runs.put(rows, some))
@@ -96,7 +97,7 @@ class JudgedStop(PaperStop):
     def _is_due(self, runs: Runs, sizes: Sizes, steps: Steps, unresolved: Array, k: int) -> Array:
         """Which runs to judge. That is dear, so each check without progress doubles the wait."""
         length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
-        short = (length < TINY_STEP * limit) | (np.maximum(length, runs.length) < limit)
+        short = (length < TINY_STEP * limit) | (np.maximum(length, runs.last_d) < limit)
         short |= -steps.theta < runs.ftol(sizes.weights(steps.lam))
         waited = k - runs.checks.when
         due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.idle)
@@ -108,10 +109,10 @@ class JudgedStop(PaperStop):
         idle = runs.checks.idle
         # Built-in terms are smooth, so a run that crawls on them is only slow.
         crawling = (runs.step < CRAWL) & bool(self.damping.oracle.functions)
-        status = np.where(crawling & (idle >= CRAWLING), STALLED, RUNNING)
-        status = np.where((runs.failure != RUNNING) & (idle >= STUCK), runs.failure, status)
-        status[unresolved & (idle >= IN_ROUNDING)] = UNRESOLVED
-        status[_no_step(steps) & (idle >= STUCK)] = SUBPROBLEM_FAILED
+        status = np.where(crawling & (idle >= IDLE_IF_CRAWLING), STALLED, RUNNING)
+        status = np.where((runs.failure != RUNNING) & (idle >= IDLE_IF_STUCK), runs.failure, status)
+        status[unresolved & (idle >= IDLE_IN_ROUNDING)] = BELOW_ROUNDING
+        status[_no_step(steps) & (idle >= IDLE_IF_STUCK)] = SUBPROBLEM_FAILED
         return status
 
 

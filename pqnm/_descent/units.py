@@ -17,7 +17,7 @@ from pqnm._instance import Instance
 # At a minimiser the slopes vanish. A unit then stays at these shares of |x_j| and of its largest
 # value so far, so that the default tol asks for little more than floats can hold.
 LEAST_OF_SIZE, LEAST_OF_EXTENT = 1e-8, 1e-10
-TRUST_RADIUS = 1e3  # a start's curvature is trusted over this many times |x_j|
+CURVATURE_REACH = 1e3  # a start's curvature is trusted over this many times |x_j|
 BEYOND_WIDTH = 16  # a unit exceeds a variable's range by at most this factor
 BEYOND_ROW = 1e3  # and the other variables' share of a constraint by this one
 SAMPLING_ERROR = 8  # units from random probes are noise within this factor
@@ -54,7 +54,7 @@ def units_and_scales(
     shortest = np.where((own > 0) & (curvature > 0), own, np.inf).min(axis=1)
     residue = (hints.extent < ROUNDING * np.where(shortest < np.inf, shortest, 0))[:, None]
     least = least * ~residue
-    near = np.where(residue & (near <= TRUST_RADIUS * hints.extent[:, None]), 0, near)
+    near = np.where(residue & (near <= CURVATURE_REACH * hints.extent[:, None]), 0, near)
     floor = (least * (slope + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(slope, curvature, near), floor)
@@ -121,7 +121,7 @@ def measure(
     known = all(diagonal is not None for diagonal in problem.diagonals)
     horizon = hints.extent
     if start:
-        trusted = np.inf if known else TRUST_RADIUS * horizon
+        trusted = np.inf if known else CURVATURE_REACH * horizon
         horizon = np.where(curvature.any(axis=1), trusted, horizon)
     unit, scale = units_and_scales(at, units, hints, horizon, problem.width)
     steps = oracle.probe_steps(at, guess)
@@ -136,7 +136,7 @@ def measure(
     units = Units(unit, scale, units.steepness, curvature)
     if attempt == PROBE_ROUNDS or (known and problem.steady_slopes):
         return units, H
-    again = ((3 * steps > unit) | (unit > TRUST_RADIUS * 10 * guess)).any(axis=1)
+    again = ((3 * steps > unit) | (unit > CURVATURE_REACH * 10 * guess)).any(axis=1)
     again &= np.abs(np.log(unit / guess)).max(axis=1) > np.log(SAMPLING_ERROR)
     if len(rows := np.flatnonzero(again | uneven if sampled else again)):
         some, held = (at[rows], hints[rows], unit[rows]), None if held is None else held[rows]

@@ -45,7 +45,7 @@ def batch_size(problem: Instance) -> int:
 def descend_on_sets(
     oracle: Oracle, route: Route, options: Options, start: Points, goal: Scalarization | None
 ) -> list[Result]:
-    """`descend`, for a problem that `gains_by_sets`."""
+    """`descend`, for a problem that `suits_working_sets`."""
     problem, at, results = oracle.problem, start, dict[int, Result]()
     places, nit = breakpoints(problem), np.zeros(len(at), dtype=int)
     members, residual = _free(at.x, places), np.zeros_like(at.x)

@@ -9,7 +9,7 @@ from pqnm._base.arrays import Array, apply, norms
 from pqnm._forms.cones import NONNEG, Cone, Form
 
 LAST_BITS = 9  # rows are parallel if each entry agrees but for these bits: to about 1e-13
-# Of scaling rows and columns in turn; each halves, or so, the spread of the exponents.
+# Rounds of scaling rows and columns in turn; each halves, or so, the spread of the exponents.
 SCALING_SWEEPS = 20
 EXPONENT_STEP = 10  # variables are rescaled by powers of 2¹⁰, so that like sizes are left alone
 

@@ -42,7 +42,7 @@ class ConvexSurface:
             if not len(new := farthest(f, known, wanted, ONE_POINT)):
                 break
             if flat:
-                search.mix(parents[new], share[new], normals[new])
+                search.add_mixtures(parents[new], share[new], normals[new])
             else:
                 X, _, warm = search.interpolate(parents[new], share[new])
                 search.solve_toward(X, f[new], normals[new], warm)

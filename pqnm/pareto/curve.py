@@ -47,7 +47,7 @@ class Curve:
         if self.search.engine.simplex and self.search.problem.n <= FEW_VARIABLES:
             self.vertices = find_vertices(self.search, min(FEW_VERTICES, self.n_points))
         if self.n_points > 2 and not len(self.vertices) and self._measure():
-            self._solve_at(self._coarse(self._marks()[0], min(CURVE_SKETCH, self.n_points)))
+            self._solve_at(self._coarse(self._marks(), min(CURVE_SKETCH, self.n_points)))
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
@@ -63,8 +63,8 @@ class Curve:
             if len(edges := self._edges()):
                 self._solve_at(edges)
                 continue
-            marks, done = self._marks()
-            if done or repairs == REPAIRS:
+            marks = self._marks()
+            if not np.any(marks % 1) or repairs == REPAIRS:  # a whole number is a known point
                 break
             count *= GROWTH
             if 2 * count < self.n_points:
@@ -78,7 +78,7 @@ class Curve:
         """The rows of the known points that are nearest to the marks."""
         if not self._measure():
             return self.chain
-        return self.chain[np.unique(self._marks()[0].round().astype(int))]
+        return self.chain[np.unique(self._marks().round().astype(int))]
 
     def _measure(self) -> bool:
         """Join the known points, and measure that line. Returns whether there is one.
@@ -97,8 +97,8 @@ class Curve:
         self.broken = np.diff(np.searchsorted(self.holes, self.place)) > 0
         chords = np.where(self.broken, 0, norms(np.diff(f, axis=0)))
         self.spacing = max(chords.sum(), LEAST_LENGTH) / max(self.n_points - 1, CURVE_SKETCH)
-        # The weights give the front's slope at each point. A cubic through those foretells the
-        # length of a link that will get further points.
+        # The weights give the front's slope at each point. Hermite's cubic through those foretells
+        # the length of a link that will get further points. `bend` is its slope less the chord's.
         width, t = np.diff(self.place)[:, None], (np.arange(SLICES) + 0.5) / SLICES
         slope, chord = (w[:, 1] - w[:, 0])[:, None], np.diff(f.sum(axis=1))[:, None] / width
         bend = (slope[:-1] - chord) * (1 - t) * (1 - 3 * t) + (slope[1:] - chord) * t * (3 * t - 2)
@@ -109,8 +109,8 @@ class Curve:
         self.arc = np.append(0, np.cumsum(lengths * ~self.broken[:, None]))
         return True
 
-    def _marks(self) -> tuple[Array, bool]:
-        """Evenly spread positions, with each piece's ends, and whether all are known points."""
+    def _marks(self) -> Array:
+        """Evenly spread positions, with each piece's ends."""
         arc, count = self.arc[::SLICES], self.n_points
         if (fixed := np.isin(self.chain, np.append(self.search.kept, self.vertices))).any():
             return self._marks_between(np.flatnonzero(fixed))
@@ -135,10 +135,9 @@ class Curve:
                 position = np.interp(wanted, fine, np.arange(len(fine)) / SLICES)
                 near = np.abs(arc[piece] - wanted).min() <= UNEVEN_GAPS * np.ptp(fine)
                 marks.append(piece[0] + np.array([position.round() if near else position]))
-        found = np.concatenate(marks)
-        return found, not np.any(found % 1)
+        return np.concatenate(marks)
 
-    def _marks_between(self, fixed: Array) -> tuple[Array, bool]:
+    def _marks_between(self, fixed: Array) -> Array:
         """The same, where these positions must be marks too."""
         holes, last = np.flatnonzero(self.broken), len(self.chain) - 1
         ends = np.setdiff1d([0, last, *holes, *(holes + 1)], fixed)
@@ -150,8 +149,7 @@ class Curve:
         for k in np.flatnonzero(intervals > 1):
             fine = self.arc[SLICES * fixed[k] : SLICES * fixed[k + 1] + 1]
             marks.append(fixed[k] + _divide(fine - fine[0], intervals[k] + 1))
-        found = np.unique(np.concatenate(marks))
-        return found, not np.any(found % 1)
+        return np.unique(np.concatenate(marks))
 
     def _coarse(self, marks: Array, count: int) -> Array:
         """Some of the marks: enough to cut the front into about `count` parts."""
@@ -190,7 +188,7 @@ class Curve:
         targets = np.einsum("kp,kpi->ki", share, search.F[parents])
         if len(self.vertices):  # the front is the line through them
             sides = np.ptp(search.scaled(parents), axis=1)
-            search.mix(parents, share, sides[:, ::-1])
+            search.add_mixtures(parents, share, sides[:, ::-1])
             return
         X, weights, nearer = search.interpolate(parents, share)
         if search.problem.convex:  # there are no holes, and the cubic shows how far the front sags

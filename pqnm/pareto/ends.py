@@ -14,7 +14,7 @@ from pqnm.pareto.direct import NO_POINT
 from pqnm.pareto.payoff import Payoff
 from pqnm.pareto.search import Search
 
-# Of breaking ties, at most: each may show the ranges to be far smaller than was thought.
+# Rounds of breaking ties, at most: each may show the ranges to be far smaller than was thought.
 TIE_ROUNDS = 4
 SHRUNK = 5  # a range that falls by this factor calls for another round
 NOISE_MARGIN = 100  # rounding errors: what the augmentation must gain for a run to follow it
@@ -193,6 +193,7 @@ def refuse_unbounded(search: Search, row: int, weights: Array) -> None:
         f"The {what} is unbounded {side}, or has no {best}: it was still {going} {where}. "
         "Add a constraint, a penalty or limits."
     )
+    # `sums` runs from the start to the end of the run, and on along the same line.
     if alone and np.isfinite(sums).all() and sums[1] - sums[-1] < LEVEL * (sums[0] - sums[1]):
         raise Unattained(message, i, sums[-1] / weights[i])
     raise Unbounded(message)

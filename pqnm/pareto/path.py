@@ -18,7 +18,7 @@ from pqnm._descent.state import Scalarization
 from pqnm._instance import Instance
 
 SPAN = 1e9  # corners are followed within this factor of a typical μ; beyond, rounding makes them
-# Of its diagonal entry: the least pivot, which makes a dependent column slide.
+# A share of its diagonal entry: the least pivot, which makes a dependent column slide.
 DEPENDENT_PIVOT = 1e-12
 FLAT_PIVOT = 1e-100  # the same for a variable with no curvature at all
 LONG_MOVE = 2.0**40  # units: a move so long that the gradient's change drowns its constant part

@@ -61,7 +61,7 @@ def prepare(search: Search, ranges: bool) -> None:
         _without_ends(search)
 
 
-def zoom(search: Search, limits: Limits) -> None:
+def restrict(search: Search, limits: Limits) -> None:
     """Put the limits in force, and find the ends of what they leave."""
     prepare(search, ranges=False)
     row = limits.best(Question(1 / search.span, limits.bounds))

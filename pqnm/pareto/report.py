@@ -23,9 +23,10 @@ def as_front(search: Search, chosen: Array, given: Array) -> Front:
     if len(rows):
         F, good = signs * [run.fun for run in runs], ~search.failed(range(len(runs)))
         best = np.zeros(len(F), dtype=bool)
-        rivals = np.flatnonzero(good | (not search.direct))  # a failed solve may be infeasible
+        # A failed descent ends on a feasible point, which can still beat others; a solver may not.
+        rivals = np.flatnonzero(good | (not search.direct))
         best[rivals] = nondominated(F[rivals])
-        best[search.kept] |= search.supported
+        best[search.kept] |= search.kept_optimal
         for slot in np.flatnonzero(~best[rows]):
             row = F[rows[slot]]
             if len(better := np.flatnonzero(best & (row >= F).all(axis=1) & (row > F).any(axis=1))):

@@ -30,12 +30,15 @@ def signature(problem: Instance) -> Array:
 def origin(search: Search, rows: Array, given: Array) -> dict[str, Any]:
     """What a front keeps of its search, for `take_in`."""
     f, ends = search.scaled(rows), None
-    if len(search.ends) and len(rows) and not search.cut_short:
+    # Neither a failed run nor the paper's stop shows that an end is one.
+    shown = search.runner.options.automatic and not search.failed(search.ends).any()
+    if shown and len(search.ends) and len(rows) and not search.cut_short:
         apart = np.abs(f - search.scaled(search.ends)[:, None]).max(axis=2)
         ends = apart.argmin(axis=1) if apart.min(axis=1).max() <= AT_AN_END else None
     return {
         "signature": signature(search.problem),
-        "errors": search.errors,
+        "errors": np.where(search.supported, search.errors, np.inf),
+        "optimal": search.supported,
         "given": given,
         "limits": (search.limits, search.allowed),
         "ends": ends,
@@ -80,6 +83,7 @@ def take_in(search: Search, start: Front, given: Array) -> bool:
     runs = np.union1d(start._rows, proving)
     rows = search.record([copy.copy(start.results[k]) for k in runs], proof[runs])
     search.usable[rows], search.kept = False, rows[np.searchsorted(runs, start._rows)]
+    search.kept_optimal = known.get("optimal", False)
     if known["ends"] is None or not np.array_equal(known["given"], given, equal_nan=True):
         return False
     search.limits, search.allowed = known["limits"]

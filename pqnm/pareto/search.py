@@ -82,6 +82,7 @@ class Search:
         self.errors = np.zeros(0)  # by how much each weights·F may exceed its least value
         self.usable = np.zeros(0, dtype=bool)  # whether a point may shape the front
         self.kept = np.zeros(0, dtype=int)  # rows that the front must hold
+        self.kept_optimal = False  # whether those are proven, so only rounding can beat them
         self.needed: set[int] = set()  # rows whose failure may leave a hole
         self.warnings: list[str] = []  # reasons, besides failed runs, to distrust the front
         self.limits, self.allowed = np.full(m, np.inf), np.zeros(m)  # F may pass them by `allowed`
@@ -233,7 +234,7 @@ class Search:
             weights += part * self.scaled_weights(rows)
         return base + X, weights, main
 
-    def mix(self, parents: Array, share: Array, normals: Array) -> Array:
+    def add_mixtures(self, parents: Array, share: Array, normals: Array) -> Array:
         """Add mixtures on flat faces of the front, with these normals. They need no solve."""
         X = self.problem.region.clip(self.interpolate(parents, share)[0])
         fun = self.problem.signs * (self.values(X) + self.problem.constants)
@@ -258,7 +259,7 @@ class Search:
         f = self.scaled(rows)
         # The augmentation also drops a point that gains only rounding error for a real loss.
         good = nondominated(f + self.least_augmentation * f.sum(axis=1, keepdims=True))
-        good[: len(self.kept)] |= self.supported
+        good[: len(self.kept)] |= self.kept_optimal
         rows = rows[good]
         self.ideal, span = self.F[rows].min(axis=0), np.ptp(self.F[rows], axis=0)
         self.span = np.where(span > self.least_span, span, self.span)

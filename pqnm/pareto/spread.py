@@ -7,7 +7,7 @@ from pqnm._base.arrays import Array, dots
 from pqnm._base.tolerances import EPS
 
 ONE_POINT = 1e-6  # of the ranges: closer points are one
-# Of relaxing, and at most of equalising; later ones change little.
+# Rounds of relaxing, and at most of equalising; later ones change little.
 RELAXATIONS, EQUALISATIONS = 3, 8
 BAND = 1.13  # distances within this factor of the usual one are even enough
 AROUND = 13  # neighbours that a move may affect

@@ -11,7 +11,7 @@ from pqnm._descent.curvature import Curvature
 from pqnm.front import Front
 from pqnm.pareto.ends import check_ends
 from pqnm.pareto.limits import Limits, read_limits
-from pqnm.pareto.plan import explore, find_or_cut_ends, layout, zoom
+from pqnm.pareto.plan import explore, find_or_cut_ends, layout, restrict
 from pqnm.pareto.report import as_front, warn
 from pqnm.pareto.resume import check_start, take_in
 from pqnm.pareto.sandwich import MOST_OBJECTIVES, Sandwich
@@ -68,6 +68,7 @@ def pareto_front(
             to five convex objectives.
         start: an earlier front of this problem. Its points within the limits are kept, and count
             towards `n_points`, even if they are more. They are not solved for again.
+            One that was never proven optimal is dropped if a new point dominates it.
         **options: those of `minimize`.
 
     Raises:
@@ -111,7 +112,7 @@ def pareto_front(
             else:
                 chosen = search.kept
             # A convex front has room for any number of points, and no failure matters if all came.
-            if search.supported and not error and len(chosen) < n_points:
+            if search.problem.convex and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
                 few = f"Only {len(chosen)} of {n_points} points were told apart."
                 search.warnings += [few] * (len(chosen) > 1)
@@ -163,7 +164,7 @@ def _find_the_ends(search: Search, given: Array, start: Front | None) -> None:
     limits, earlier = Limits(search, given), search.kept
     search.kept = earlier[:0]
     try:
-        zoom(search, limits) if limits.limited.any() else find_or_cut_ends(search)
+        restrict(search, limits) if limits.limited.any() else find_or_cut_ends(search)
     except (OutOfTime, KeyboardInterrupt):  # it may come before the limits are in force
         if limits.limited.any():
             limits.enforce()

@@ -370,3 +370,25 @@ def test_no_point_nearly_repeats_another(name):
     F = pqnm.pareto_front(pqnm.problems.get(name), 50).F
     assert len(F) == 50
     assert distance.pdist(F / np.ptp(F, axis=0)).min() > 0.005
+
+
+def two_parabolas():
+    return pqnm.Problem([pqnm.LeastSquares(np.diag([1, 3]), b) for b in ([1, 3], [3, -3])])
+
+
+def test_a_start_that_the_papers_stop_found_proves_nothing():
+    with pytest.warns(RuntimeWarning, match="one point does not minimise"):
+        false = pqnm.pareto_front(two_parabolas(), omega=1e9, x0=[9, 9])
+    front = pqnm.pareto_front(two_parabolas(), 9, start=false)
+    assert len(front) == 9 and front.error > 0
+    # The Pareto set is the segment between the two minimisers, (1, 1) and (3, −1).
+    np.testing.assert_allclose(front.X.sum(axis=1), 2, atol=1e-5)
+    np.testing.assert_allclose(front.X[[0, -1]], [[1, 1], [3, -1]], atol=1e-5)
+
+
+def test_a_convex_front_that_failed_runs_leave_short_warns_with_any_omega():
+    rng = np.random.default_rng(5)
+    fits = [pqnm.LeastSquares(rng.normal(size=(6, 3)), 3 * rng.normal(size=6)) for _ in range(2)]
+    with pytest.warns(RuntimeWarning, match="runs failed"):  # five steps reach only the ends
+        front = pqnm.pareto_front(pqnm.Problem(fits), 30, method="bfgs", omega=1e-3, max_iter=5)
+    assert len(front) < 30

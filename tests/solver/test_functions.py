@@ -192,6 +192,16 @@ def test_a_false_word_of_convexity_draws_a_warning():
     assert "Pareto optimal" not in run.message
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_change_of_method_keeps_the_doubt_about_convexity(n_jobs):
+    """BFGS crosses the hump of the cosine, and Newton's method then sees only the valley."""
+    hump = Smooth(lambda x: (1 + np.cos(x[0])) ** 2, convex=True)
+    with pytest.warns(RuntimeWarning, match="negative curvature"):
+        runs = pqnm.multistart(Problem([hump]), [[0.3]] * 2, method="auto", n_jobs=n_jobs)
+    assert 'to "newton"' in runs.results[0].message and runs.results[0].success
+    assert "Pareto optimal" not in runs.results[0].message
+
+
 @pytest.mark.parametrize(
     ("fun", "jac", "error", "words"),
     [
