@@ -162,7 +162,7 @@ def fitted_gradients(
         two_point[own] = (~too_long & (np.abs(finer - first) <= ABOVE_NOISE * error))[kept]
         best[lines[better]] = error[better]
 
-        # The next step. A line is done once its step stays, turns back, or stops gaining.
+        # The next step. A line is done once that stays, stops gaining, or turns back to a good one.
         wanted = np.where(flat, np.maximum(REFIT * h, usual[lines]), growth * h)
         # A long step may reach across a whole bend, so it goes back to the shortest that will do.
         too_long |= (growth < SPARE_STEP) & (higher > ABOVE_NOISE * noise)
@@ -175,7 +175,8 @@ def fitted_gradients(
         singular = void & (best[lines] == np.inf) & (attempt > 0) & axes.on_a_bound(lines)
         singular &= (rise[:, 0] > 0) & (rise[:, 1] > rise[:, 0]) & (rise[:, 1] < 2 * rise[:, 0])
         two_point[lines[singular]] = True
-        going = improving & ~singular & (turn != 0) & (turn != -last_turn[lines])
+        back = (turn == -last_turn[lines]) & (best[lines] < np.inf)
+        going = improving & ~singular & (turn != 0) & ~back
         last_turn[lines] = turn
         lines, h = lines[going], wanted[going]
         if not len(lines):
