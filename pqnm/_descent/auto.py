@@ -34,6 +34,8 @@ def descend_or_switch(
             learnt = oracle.warm_starts.get(int(start.run[k]))
             with np.errstate(all="ignore"):  # as in `descend`
                 there = oracle.points(start.run[one], run.x[None], learnt and learnt.at)
+            if there.stencil is not None:  # two samples cannot show that a step has grown too long
+                there.stencil.four_point[:] = True
             again = descend(oracle, route, newton, there, goal and replace(goal[one], B=None))[0]
             results[k] = continued(run, again, options.max_iter)
             results[k].message += _SWITCHED.format(options.method, run.nit)
