@@ -9,6 +9,7 @@ from pqnm._base.arrays import Array, dots, norms
 from pqnm._base.quality import INEXACT
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._descent.omega import SMALL_OMEGA
+from pqnm._descent.oracle import Points
 from pqnm._descent.state import Runs, Sizes
 from pqnm._descent.units import ScaleHints, units_and_scales
 from pqnm._direction.model import Steps
@@ -42,7 +43,7 @@ def has_converged(
 
     # A solver's error goes by the scale in which it worked, which is the model's.
     gain += np.maximum(newton.error - SOLVER_ERROR * dots(w, runs.units.scale), 0)
-    negligible = accuracy**2 * scale + dots(w, _noise(runs))
+    negligible = accuracy**2 * scale + dots(w, _noise(at))
 
     # (a) The step is short.
     short = length <= accuracy
@@ -75,15 +76,12 @@ def _rounding(problem: Instance, runs: Runs, sizes: Sizes) -> Array:
     return errors + EPS * squares * (problem.expanded & problem.quadratic)  # they cancel in xᵀQx
 
 
-def _noise(runs: Runs) -> Array:
-    """The error of each user's function, as its samples have shown it."""
-    at = runs.at
+def _noise(at: Points) -> Array:
+    """The error of each user's function, which is all that its differences have to go by."""
     noise = np.zeros_like(at.g) if at.noise is None else at.noise
     if at.stencil is None:
         return noise
-    # The samples may lie where the function is far larger, so its rounding caps theirs:
-    # that at x, and that of its scale at the start.
+    # Far from the origin, a fit's residuals, about √g, bear the rounding of x even if ∇g = 0.
     steepest = np.abs(at.G) + np.sqrt(np.abs(at.g)[..., None] * at.stencil.curvature)
-    terms = runs.first_scale + np.abs(at.g) + dots(steepest, np.abs(at.x)[:, None])
-    sampled = (at.stencil.error * at.stencil.spacing).max(axis=2)
-    return np.asarray(noise + np.minimum(sampled, GRADIENT_ROUNDING * terms + noise))
+    rounding = EPS * (np.abs(at.g) + norms(steepest * at.x[:, None]))
+    return np.asarray(noise + (noise + rounding) * at.stencil.spacing.any(axis=2))

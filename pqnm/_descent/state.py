@@ -72,7 +72,6 @@ class Runs(Batch):
     nit: Array  # the steps taken
     extent: Array  # (k, n): the largest |x_j| so far
     first_size: Array  # (k, n): of each variable, or of its unit
-    first_scale: Array  # (k, m): of each objective
     scalarization: Scalarization | None
     offset: Array  # how far each term of the max lies below the largest
     lam: Array  # the last multipliers of (8); the step length λ is `step`
@@ -98,8 +97,11 @@ class Runs(Batch):
 
     @property
     def stagnating(self) -> Array:
-        """Whether the last step failed or crawled, or the judge last saw no progress."""
-        return np.asarray((self.step < CRAWL) | (self.checks.idle > 0))
+        """Whether the last step failed or crawled, or the judge twice saw no progress.
+
+        Once is too soon: ω may still be shrinking towards the curvature of a valley.
+        """
+        return np.asarray((self.step < CRAWL) | (self.checks.idle > 1))
 
 
 @dataclass

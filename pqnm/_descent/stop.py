@@ -97,7 +97,10 @@ class JudgedStop(PaperStop):
     def _is_due(self, runs: Runs, sizes: Sizes, steps: Steps, unresolved: Array, k: int) -> Array:
         """Which runs to judge. That is dear, so each check without progress doubles the wait."""
         length, limit = norms(steps.d / runs.units.unit), self.tol * sizes.length
-        short = (length < TINY_STEP * limit) | (np.maximum(length, runs.last_d) < limit)
+        short = np.maximum(length, runs.last_d) < limit
+        # A tiny step to a kink still gains in proportion to its length, so it is taken first.
+        tiny = length < TINY_STEP * limit
+        short |= tiny & (-steps.theta < limit**2 * sizes.omega_unit)
         short |= -steps.theta < runs.ftol(sizes.weights(steps.lam))
         waited = k - runs.checks.when
         due = (short | unresolved | (runs.step < CRAWL)) & (waited >= 2.0**runs.checks.idle)

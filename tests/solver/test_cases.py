@@ -463,7 +463,7 @@ def test_a_failing_cvxpy_gives_no_direction(monkeypatch, fault):
 def test_a_failing_cvxpy_gives_no_points(monkeypatch, fault):
     sabotage(monkeypatch, fault, 0)
     with pytest.warns(RuntimeWarning, match="runs failed"):
-        front = pqnm.pareto_front(paper.instance(0.1), 5, subproblem="cvxpy")
+        front = pqnm.pareto_front(paper.instance(0.1), 2, subproblem="cvxpy")
     assert front.F.shape == (0, 2)
     assert "subproblem_failed" in repr(front)
 

@@ -117,3 +117,25 @@ def test_a_start_that_is_zero_but_for_rounding_does_not_freeze_its_variable(cost
     run = pqnm.minimize(problem, [residue, 1], method)
     assert run.success
     assert run.x[0] < -0.99  # until then, lowering it helps both objectives
+
+
+@pytest.mark.parametrize("method", ["bfgs", "pgm", "newton"])
+@pytest.mark.parametrize("far", [1e7, 1e9, 1e11])
+def test_a_start_beside_a_distant_kink_goes_onto_it(method, far):
+    run = pqnm.minimize(pqnm.Problem([pqnm.L1(1, center=far)]), [far + 0.5], method)
+    assert run.success and run.x[0] == far
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e-6, 1e-9])
+def test_differences_find_a_slope_at_a_residue_of_rounding(unit):
+    """A step in proportion to x changes nothing, and the usual step crosses the whole bend."""
+    slope = pqnm.Smooth(lambda x: np.tanh(x[0] / unit) + 1).gradient(np.array([[1e-13 * unit]]))
+    assert slope[0, 0] * unit == pytest.approx(1, rel=1e-4)
+
+
+def test_differences_follow_a_quartic_to_its_minimum():
+    """Newton's method takes a third off the error at each step, if its Hessian is right."""
+    quartic = pqnm.Smooth(lambda x: (x[0] - 1) ** 4 + 2 * (x[1] - 2) ** 4)
+    run = pqnm.minimize(pqnm.Problem([quartic]), [0, 0], "auto")
+    assert run.success and run.nit < 150
+    assert run.x == pytest.approx([1, 2], abs=1e-6)
