@@ -53,8 +53,11 @@ def descent_payoff(starts: Starts, X: Array, accuracy: float) -> Payoff:
     typical, root_of_squares = (slope + curvature * extent) @ extent, np.sqrt(curvature) @ size
 
     # An end misses its minimum by the rounding of x, by the stop, and by its gradient's error.
+    # A common minimiser is placed as well as the shortest of the ends' units allows.
+    shortest = units.unit.min(axis=0)
+    scale = np.minimum(units.scale.diagonal(), (slope + curvature * shortest) @ shortest)
     missed = ROUNDING * slope @ size + (10 * ROUNDING) ** 2 * typical
-    missed += 10 * accuracy**2 * units.scale.diagonal()
+    missed += 10 * accuracy**2 * scale
     missed += 10 * np.nan_to_num(np.fmin(inexact**2 / curvature, inexact * size)).sum(axis=1)
 
     # A value is off by its rounding, and by that of the squares that cancel in xᵀQx. Whether they

@@ -139,3 +139,12 @@ def test_differences_follow_a_quartic_to_its_minimum():
     run = pqnm.minimize(pqnm.Problem([quartic]), [0, 0], "auto")
     assert run.success and run.nit < 150
     assert run.x == pytest.approx([1, 2], abs=1e-6)
+
+
+@pytest.mark.parametrize("far", [1e4, 1e7, 1e9])
+def test_a_front_beside_a_distant_bound_is_not_taken_for_one_point(far):
+    """The price's slope, times the distance from the origin, is far more than its range."""
+    fit, price = pqnm.LeastSquares(np.eye(2), [far + 1, far + 2]), pqnm.Linear([1, 1], -2 * far)
+    front = pqnm.pareto_front(pqnm.Problem([fit, price], None, pqnm.Box(far, None)), 5)
+    assert len(front) == 5
+    assert front.X[[0, -1]] - far == pytest.approx(np.array([[1, 2], [0, 0]]), abs=1e-3)
