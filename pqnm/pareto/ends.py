@@ -108,10 +108,9 @@ def check_ends(search: Search, rows: Array) -> None:
 
 def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, Payoff]:
     """A minimiser of F_i may be only weakly optimal. Augmented by the others, it is an end."""
-    m, ends, least = search.problem.m, lowest, ROUNDING * search.span
+    m, ends, better, least = search.problem.m, lowest, lowest[:0], ROUNDING * search.span
     for _ in range(TIE_ROUNDS if m > 1 and search.augmentation else 0):
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
-        search.needed.update(better)
         _refuse_a_long_tail(search, better, lowest, payoff)
         ends = np.where(search.usable[better] | search.failed(ends), better, ends)
         before = search.span
@@ -121,6 +120,7 @@ def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, P
             search.span = payoff.ranges(size if search.direct else before)
         if np.all(search.span > before / SHRUNK):
             break
+    search.needed.update(better)  # a failure in an earlier round has been made good
     search.least_span, search.noise = payoff.least_range, payoff.noise
     return ends, payoff
 
