@@ -105,7 +105,11 @@ class DescentEngine:
             levels = np.where(levels < np.inf, levels, search.ideal + IGNORED * span)
             mix, level = mix + np.eye(m) / ray[:, :, None], levels / ray + mix @ search.ideal
         lam = np.full(level.shape, 1 / level.shape[1]) if guess is None else guess
-        least = LEAST_SCALE * span * search.ranged
+        # A weight below the usual augmentation acts only on gains that are smaller in proportion.
+        scaled = weights * span
+        share = np.min(scaled, axis=1, where=scaled > 0, initial=np.inf) / self.augmentation
+        share = np.minimum(share / np.maximum(scaled.max(axis=1), EPS), 1)
+        least = LEAST_SCALE * share[:, None] * span * search.ranged
         if len(limited := np.flatnonzero(np.isfinite(limits).any(axis=0))):
             limits = np.where(limits < np.inf, limits, search.ideal + IGNORED * span)[:, limited]
             # A multiplier is at most the goal's range over the room that its limit leaves.
@@ -118,10 +122,9 @@ class DescentEngine:
             level = (penalised[:, :, None] + level[:, None]).reshape(k, -1)
             lam = np.tile(lam, len(limited) + 1) / (len(limited) + 1)
             least = np.minimum(least, search.allowed)
-        least, unit = np.tile(least, (k, 1)), np.tile(self.starts.unit, (k, 1))
         # On a convex front, the proof of its error needs each point's full accuracy.
         ftol = self.runner.options.tol**2 * least / LEAST_SCALE * (not self.problem.convex)
-        goal = Scalarization(mix, level, lam, least, ftol, unit)
+        goal = Scalarization(mix, level, lam, least, ftol, np.tile(self.starts.unit, (k, 1)))
         X, goal = self.path.starts(self.runner.options, X, goal)
         return self.runner.run(X, "a start of pareto_front", goal, warm)
 
