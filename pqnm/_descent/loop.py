@@ -48,13 +48,16 @@ def _iterate(runs: Runs, damping: Damping, options: Options, recorder: Recorder)
         steps, runs.omega = damping.direction(runs, sizes)
 
         # Step 3: the stop.
-        ending, weights, runs = stop(runs, sizes, steps, k)
-        if (ended := ending != RUNNING).any():
-            recorder.close(runs[ended], ending[ended], weights[ended], norms(steps.d[ended]))
+        status, weights, runs.at, runs.checks = stop(runs, sizes, steps, k)
+        if (ended := status != RUNNING).any():
+            recorder.close(runs[ended], status[ended], weights[ended], norms(steps.d[ended]))
             if ended.all():
                 return
             runs, sizes, steps = runs[~ended], sizes[~ended], steps[~ended]
-        if (runs.checks.when == k).any():  # judged just now, and not ended: its units are new
+
+        # Not in the paper: where the judge has just said no, take its units and repeat step 2.
+        if len(refused := np.flatnonzero(runs.checks.when == k)):
+            runs = runs.put(refused, damping.rescaled(runs[refused]))
             sizes = damping.sizes(runs)
             steps, runs.omega = damping.direction(runs, sizes)
 
@@ -83,6 +86,7 @@ def _first_state(
         offset, lam = _below_the_top(apply(goal.mix, at.g + at.h) - goal.level), goal.lam
         hints = ScaleHints(extent, goal.least_scale, goal.mix.sum(axis=1))
         units = damping.units(at, hints, goal.unit)
+    unasked = Checks(np.full(k, -1), np.full(k, np.inf), np.zeros(k, int), units, np.zeros(k, bool))
     runs = Runs(
         at=at,
         nit=np.zeros(k, int),
@@ -95,7 +99,7 @@ def _first_state(
         failure=np.full(k, RUNNING),
         step=np.ones(k),
         last_d=np.full(k, np.inf),
-        checks=Checks(when=np.full(k, -1), gain=np.full(k, np.inf), idle=np.zeros(k, int)),
+        checks=unasked,
         memory=options.step_rule.first_state(at.g + at.h + damping.problem.constants),
     )
     runs.B, runs.lipschitz, runs.omega = damping.start(runs, options.omega)
@@ -105,6 +109,7 @@ def _first_state(
 
 
 def _advance(oracle: Oracle, runs: Runs, sizes: Sizes, steps: Steps, move: Move) -> None:
+    """x becomes x + λd. On the way, note any function that belies `convex=True`."""
     if oracle.problem.convex and oracle.functions:
         oracle.concave[runs.at.run] |= curves_down(runs.at, move.to, sizes)
     if runs.scalarization is not None:

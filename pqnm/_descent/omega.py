@@ -65,8 +65,8 @@ class Damping:
             steps.d[failed], steps.lam[failed], steps.quality[failed] = 0, runs.lam[failed], FAILED
         return steps, runs.omega
 
-    def renewed(self, runs: Runs, units: Units, stuck: Array) -> Runs:
-        """The runs in units that were measured again. The paper's never are."""
+    def rescaled(self, runs: Runs) -> Runs:
+        """The runs in the units that were measured for the judge. The paper's stop has none."""
         raise NotImplementedError
 
     def after(self, runs: Runs, sizes: Sizes, steps: Steps, move: Move) -> Array:
@@ -111,12 +111,13 @@ class Automatic(Damping):
         B = self.curvature.start(self.oracle, at, unit, np.maximum(size, floor), cosine)
         return B, *self.settings(runs.units, size, np.full(len(unit), FIRST_OMEGA))
 
-    def renewed(self, runs: Runs, units: Units, stuck: Array) -> Runs:
+    def rescaled(self, runs: Runs) -> Runs:
+        units = runs.checks.units
         B = self.curvature.in_units(runs.B, runs.units.unit, units.unit)
         measured = (units.curvature * units.unit[:, None] ** 2).max(axis=2)
         L, omega = self.settings(units, measured, np.minimum(runs.omega, SMALL_OMEGA))
         runs = replace(runs, units=units, B=B, lipschitz=L, omega=omega)
-        if self.curvature.restarts and len(rows := np.flatnonzero(stuck)):
+        if self.curvature.restarts and len(rows := np.flatnonzero(runs.checks.stuck)):
             first = self.start(replace(runs[rows], scalarization=None), "auto")[0]
             runs.B = put(B, rows, self.curvature.restarted(B[rows], first))
         return runs

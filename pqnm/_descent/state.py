@@ -54,6 +54,8 @@ class Checks(Batch):
     when: Array  # the iteration at which it was last asked
     gain: Array  # the least decrease that Newton's model has predicted
     idle: Array  # how many times in a row that decrease has failed to shrink
+    units: Units  # those that were last measured for it
+    stuck: Array  # whether the run then could not move, or followed rounding errors
 
 
 @dataclass

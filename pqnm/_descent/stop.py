@@ -1,4 +1,4 @@
-"""Step 3: when a run ends, and with which status. A stop never moves x."""
+"""Step 3: when a run ends, and with which status. A stop changes neither x, nor B, nor ω."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from pqnm._descent.assumptions import wrong_gradients
 from pqnm._descent.judge import has_converged, is_resolved
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
+from pqnm._descent.oracle import Points
 from pqnm._descent.state import (
     BELOW_ROUNDING,
     CONVERGED,
@@ -37,7 +38,8 @@ IDLE_IF_STUCK, IDLE_IF_CRAWLING, IDLE_IN_ROUNDING = 3, 5, 7
 class Verdict(NamedTuple):
     status: Array  # RUNNING, or why the run has ended
     weights: Array  # of the objectives
-    runs: Runs  # at the same x; where the judge said no, with the units that were measured there
+    at: Points  # the same x, with finer differences if the judge needed them
+    checks: Checks
 
 
 @dataclass
@@ -49,15 +51,16 @@ class PaperStop:
     max_iter: int
 
     def __call__(self, runs: Runs, sizes: Sizes, steps: Steps, k: int) -> Verdict:
-        status, weights, runs = self.decide(runs, sizes, steps, k)
+        verdict = self.decide(runs, sizes, steps, k)
+        status, oracle = verdict.status, self.damping.oracle
         status[(status == RUNNING) & (runs.nit == self.max_iter)] = MAX_ITER
-        oracle = self.damping.oracle
         if oracle.problem.handwritten and len(rows := np.flatnonzero(status == CONVERGED)):
-            status[rows[wrong_gradients(oracle, runs[rows], sizes[rows])]] = STALLED
+            done = replace(runs, at=verdict.at)[rows]
+            status[rows[wrong_gradients(oracle, done, sizes[rows])]] = STALLED
         if runs.extent.max() > DIVERGENCE:
             diverged = runs.extent.max(axis=1) > DIVERGENCE * runs.first_size.max(axis=1, initial=1)
             status[diverged] = DIVERGED
-        return Verdict(status, weights, runs)
+        return verdict
 
     def decide(self, runs: Runs, sizes: Sizes, steps: Steps, k: int) -> Verdict:
         short = norms(steps.d) < self.tol
@@ -65,7 +68,7 @@ class PaperStop:
         if steps.quality.any():  # an inexact d may serve as a step, but not as a reason to stop
             status[np.where(short, steps.quality >= INEXACT, _no_step(steps))] = SUBPROBLEM_FAILED
         status = np.where(runs.failure == RUNNING, status, runs.failure)
-        return Verdict(status, sizes.weights(steps.lam), runs)
+        return Verdict(status, sizes.weights(steps.lam), runs.at, runs.checks)
 
 
 class JudgedStop(PaperStop):
@@ -75,7 +78,7 @@ class JudgedStop(PaperStop):
         status, weights = np.full(len(runs), RUNNING), sizes.weights(steps.lam)
         unresolved = ~is_resolved(runs, sizes, steps)
         if not len(rows := np.flatnonzero(self._is_due(runs, sizes, steps, unresolved, k))):
-            return Verdict(status, weights, runs)
+            return Verdict(status, weights, runs.at, runs.checks)
 
         some, own, unresolved = runs[rows], steps[rows], unresolved[rows]
         model = newtons_model(self.damping, some, sizes[rows], own)
@@ -85,14 +88,16 @@ class JudgedStop(PaperStop):
 
         gain, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
         idle = np.where(gain < PROGRESS * least, 0, some.checks.idle + 1)
-        checks = Checks(np.full(len(rows), k), np.where(idle, least, gain), idle)
-        some = replace(some, at=model.runs.at, checks=checks)
-        status[rows] = np.where(converged, CONVERGED, self._failure(some, own, unresolved))
-        if len(going := np.flatnonzero(status[rows] == RUNNING)):
-            # Only a run that cannot move, or follows rounding errors, restarts its B.
-            lost = ((some.failure != RUNNING) | unresolved)[going]
-            some = some.put(going, self.damping.renewed(some[going], model.runs.units[going], lost))
-        return Verdict(status, weights, runs.put(rows, some))
+        status[rows] = np.where(converged, CONVERGED, self._failure(some, own, unresolved, idle))
+        checks = Checks(
+            when=np.full(len(rows), k),
+            gain=np.where(idle, least, gain),
+            idle=idle,
+            units=model.runs.units,
+            stuck=(some.failure != RUNNING) | unresolved,
+        )
+        at = runs.at.put(rows, model.runs.at)
+        return Verdict(status, weights, at, runs.checks.put(rows, checks))
 
     def _is_due(self, runs: Runs, sizes: Sizes, steps: Steps, unresolved: Array, k: int) -> Array:
         """Which runs to judge. That is dear, so each check without progress doubles the wait."""
@@ -107,9 +112,8 @@ class JudgedStop(PaperStop):
         due |= (runs.failure != RUNNING) | (waited >= LONGEST_WAIT) | (runs.nit == self.max_iter)
         return np.asarray(due)
 
-    def _failure(self, runs: Runs, steps: Steps, unresolved: Array) -> Array:
+    def _failure(self, runs: Runs, steps: Steps, unresolved: Array, idle: Array) -> Array:
         """Why a run that has not converged is given up, or RUNNING."""
-        idle = runs.checks.idle
         # Built-in terms are smooth, so a run that crawls on them is only slow.
         crawling = (runs.step < CRAWL) & bool(self.damping.oracle.functions)
         status = np.where(crawling & (idle >= IDLE_IF_CRAWLING), STALLED, RUNNING)
