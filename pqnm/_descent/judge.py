@@ -6,7 +6,7 @@
 import numpy as np
 
 from pqnm._base.arrays import Array, dots, norms
-from pqnm._base.quality import INEXACT
+from pqnm._base.quality import EXACT, WEIGHTED
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._descent.omega import SMALL_OMEGA
 from pqnm._descent.oracle import Points
@@ -27,33 +27,45 @@ def has_converged(
 ) -> Array:
     """`newton` solves (8) with the Hessians for B, in units that were measured at x."""
     at, w, accuracy = runs.at, sizes.weights(newton.lam), MARGIN * tol
-
-    # The model's units let x go as far as it has ever been, which a far start makes too lenient.
-    # So `unit` and `scale` let it go no further than its present size, and not off a bound.
-    horizon = np.where(problem.on_a_bound(at.x), 0, np.abs(at.x))
-    hints = ScaleHints(hints.extent, hints.least_scale, w)
-    unit, scales = units_and_scales(at, runs.units, hints, horizon, problem.width)
-    unit, scale = np.minimum(unit, runs.units.unit), dots(w, scales)
-
-    # Along a flat direction the step is slope/ω. Lengthen it to what a harmless ω would give.
-    # `omega_share` is ω in these units, as a share of the scale.
-    omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
-    length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
-    gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
-
-    # A solver's error goes by the scale in which it worked, which is the model's.
-    gain += np.maximum(newton.error - SOLVER_ERROR * dots(w, runs.units.scale), 0)
+    unit, scale = _local_units(problem, runs, hints, w)
+    length, gain = _length_and_gain(runs, sizes, newton, unit, scale)
     negligible = accuracy**2 * scale + dots(w, _noise(at))
+    solved = newton.quality == EXACT
 
-    # (a) The step is short.
-    short = length <= accuracy
+    # (a) The step is short. For Pareto stationarity, w need not be the best weights.
+    any_weights = (newton.quality == WEIGHTED) & (runs.scalarization is None)
+    short = (solved | any_weights) & (length <= accuracy)
     # (b) The gradients cannot resolve its gain, and the values could not show it either.
     rounding = dots(w, _rounding(problem, runs, sizes))
     no_gain_left = ~is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
         no_gain_left |= runs.stagnating & (gain <= negligible + runs.ftol(w))
-    return np.asarray((newton.quality < INEXACT) & (short | (no_gain_left & (tol >= EPS))))
+    return np.asarray(short | (solved & no_gain_left & (tol >= EPS)))
+
+
+def _local_units(problem: Instance, runs: Runs, hints: ScaleHints, w: Array) -> tuple[Array, Array]:
+    """The units, and the scale of w·F, if x goes no further than its size, and not off a bound.
+
+    The model's units let x go as far as it has ever been, which a far start makes too lenient.
+    """
+    horizon = np.where(problem.on_a_bound(runs.at.x), 0, np.abs(runs.at.x))
+    hints = ScaleHints(hints.extent, hints.least_scale, w)
+    unit, scales = units_and_scales(runs.at, runs.units, hints, horizon, problem.width)
+    return np.minimum(unit, runs.units.unit), dots(w, scales)
+
+
+def _length_and_gain(
+    runs: Runs, sizes: Sizes, newton: Steps, unit: Array, scale: Array
+) -> tuple[Array, Array]:
+    """Of Newton's step, as they would be had ω held no variable back."""
+    # Along a flat direction the step is slope/ω. Lengthen it to what a harmless ω would give.
+    omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
+    length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
+    gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
+    # A solver's error goes by the scale in which it worked, which is the model's.
+    allowed = SOLVER_ERROR * dots(sizes.weights(newton.lam), runs.units.scale)
+    return length, gain + np.maximum(newton.error - allowed, 0)
 
 
 def is_resolved(runs: Runs, sizes: Sizes, steps: Steps) -> Array:

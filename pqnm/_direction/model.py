@@ -42,7 +42,7 @@ class Steps(Batch):
     theta: Array  # the max at d: (7)
     dh: Array  # h_i(x + d) - h_i(x)
     lam: Array  # the multipliers, on the simplex
-    quality: Array  # EXACT, INEXACT or FAILED
+    quality: Array  # EXACT, WEIGHTED, INEXACT or FAILED
     error: Array  # how far θ may be from the true optimum's
     theta_bound: Array  # θ, or the bound on it (Lemma 7) where that error has pushed θ above it
 
