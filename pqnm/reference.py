@@ -65,7 +65,7 @@ def iterates(
         if np.linalg.norm(d) < tol:  # Step 3
             break
         theta = np.max(G @ d + B @ d @ d / 2 + h(x + d) - h(x))  # (7)
-        bound = -omega * d @ d - min(np.min(B @ d @ d), 0) / 2  # Lemma 7, for any B
+        bound = -omega * d @ d - min(np.min(B @ d @ d), 0) / 2  # Lemma 7, even if B is indefinite
         rate = tau * theta + (1 - tau) * max(theta - bound, 0)  # any excess is Clarabel's error
         s = d * (armijo(lambda x: g(x) + h(x), x, d, rate, zeta) if line_search else 1)  # Step 4
         Y = grad(x + s) - G  # Step 5

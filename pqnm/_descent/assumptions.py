@@ -6,7 +6,7 @@ from pqnm._base.arrays import Array, dots, generic_direction
 from pqnm._descent.oracle import Oracle, Points
 from pqnm._descent.state import Runs, Sizes
 
-TRIAL_STEPS = (1e-4, 1e-3, 3e-5)  # of the trial steps, beside a typical move
+TRIAL_STEPS = (1e-4, 1e-3, 3e-5)  # as shares of a typical move
 LONGEST_MOVE = 100  # units: x may be far from zero, so its size is no typical move beyond this
 TOLERATED = 1e-2  # of the slope: a smaller mismatch hardly moves the answer
 SAME_MISMATCH = 0.2  # mismatches that agree to this share have one cause

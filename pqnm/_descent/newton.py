@@ -16,9 +16,9 @@ from pqnm._descent.units import ScaleHints, measure
 from pqnm._direction.model import Steps
 
 HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
-# ω: the least curvature, beside the largest, that a Hessian in floats can show.
+# ω: the least curvature, relative to the largest, that a Hessian in floats can show.
 VALLEY_OMEGA = 1e-14
-CG_STEPS, CG_RESIDUAL = 50, 1e-4  # past it, conjugate gradients look this hard for a flat valley
+CG_STEPS, CG_RESIDUAL = 50, 1e-4  # with no Hessians: how hard to look for a flat valley
 UNIT_MISFIT = 30  # units that are off by less than this factor give the same step
 
 

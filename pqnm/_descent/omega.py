@@ -86,7 +86,8 @@ class Damping:
 class Automatic(Damping):
     """omega="auto". Each variable has its own unit, and each objective is divided by its scale.
 
-    Here ω stands in for the curvature: it starts at 1, and backtracking raises it.
+    This class itself serves "apg", where ω stands in for the curvature: it starts at 1, and
+    backtracking raises it.
     """
 
     def units(self, at: Points, hints: ScaleHints, guess: Array | None) -> Units:

@@ -125,10 +125,10 @@ class Curve:
             old, new = (np.max(lengths / np.maximum(s - 1, 0.5)) for s in (self.counts, counts))
             counts = self.counts if old <= (1 + UNEVEN_GAPS) * new else counts
         marks, self.counts = [], counts
-        for piece, share in zip(pieces, counts, strict=True):
+        for piece, points in zip(pieces, counts, strict=True):
             fine = self.arc[SLICES * piece[0] : SLICES * piece[-1] + 1]
-            if share > 1 and len(piece) > 1:
-                marks.append(piece[0] + _divide(fine - fine[0], share))
+            if points > 1 and len(piece) > 1:
+                marks.append(piece[0] + _divide(fine - fine[0], points))
             else:  # a lone mark goes to the end of the front, if its piece holds exactly one
                 along = (1 + (piece[-1] == len(arc) - 1) - (piece[0] == 0)) / 2
                 wanted = fine[0] + along * np.ptp(fine)
@@ -139,8 +139,8 @@ class Curve:
 
     def _marks_between(self, fixed: Array) -> Array:
         """The same, where these positions must be marks too."""
-        holes, last = np.flatnonzero(self.broken), len(self.chain) - 1
-        ends = np.setdiff1d([0, last, *holes, *(holes + 1)], fixed)
+        breaks, last = np.flatnonzero(self.broken), len(self.chain) - 1
+        ends = np.setdiff1d([0, last, *breaks, *(breaks + 1)], fixed)
         fixed = np.union1d(fixed, ends[: max(self.n_points - len(fixed), 0)]).astype(int)
         lengths, intervals = np.diff(self.arc[SLICES * fixed]), np.ones(len(fixed) - 1, dtype=int)
         for _ in range(self.n_points - len(fixed) if lengths.any() else 0):

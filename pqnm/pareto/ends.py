@@ -24,7 +24,7 @@ VISIBLE = 1e-5  # of the ranges: an end may fall short by this much
 SHORT = 1e-3  # of the ranges: one that falls short by more is wrong
 UNMOVED = 1e-6  # of the ranges: what was measured at the ends still holds after such a move
 LONG_TAIL = 0.1  # of the ranges: an end that the augmentation moves so far may not exist
-LEVEL = 1e-3  # of its fall so far: an objective that falls by less from there on is bounded
+LEVEL = 1e-3  # a change counts as level below this share of the one that it is compared with
 _FALLING, _RISING = ("below", "minimiser", "falling"), ("above", "maximiser", "rising")
 
 
@@ -74,7 +74,7 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     search.needed -= set(search.ends)
     search.engine.centre_on(lowest)
     payoff = measure_ranges(search, lowest)
-    error = search.least_span
+    first_error = search.least_span
     ends, payoff = _break_ties(search, lowest, payoff)
 
     if (utopian := ~payoff.real.any(axis=1)).any():
@@ -84,7 +84,7 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
 
     # A minimiser far out on a flat inflates the other ranges, and so their ends slide down the
     # front. Its own end lies further in, and gives the true ranges for a second try.
-    allowed = NOISE_MARGIN * np.minimum(error, search.least_span)
+    allowed = NOISE_MARGIN * np.minimum(first_error, search.least_span)
     short = _loss(search, ends, lowest) > allowed + (0 if utopian.any() else SHORT * search.span)
     if short.any() and not again:
         search.usable[first:] = False

@@ -1,4 +1,4 @@
-"""The order of the work: the ends, the limits, a sketch, restarts, and then the rest."""
+"""The stages that a front and a chosen point share: the ends, the limits, a sketch, restarts."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pqnm.pareto.surface import Surface
 WAVES = 6  # of restarts, at most
 ROUGH_FRONT = 50  # points of a front that only shows the ranges, or where to start
 MATTERS = 0.01  # of its fall so far: a loss matters while growing the others e-fold gains this much
+FIRST_WEIGHT = 1e-3  # of that loss, where the walk towards it sets out
 HALVINGS = 80  # of the others' weight, at most, on the way to where it no longer does
 
 Layout = Curve | ConvexSurface | Surface
@@ -45,7 +46,7 @@ def find_or_cut_ends(search: Search) -> None:
     except Unattained as error:
         if not search.problem.convex or search.problem.m == 1 or np.isfinite(search.limits).any():
             raise
-        _cut_short(search, error.i, error.least)
+        _truncate(search, error.i, error.least)
 
 
 def prepare(search: Search, ranges: bool) -> None:
@@ -77,11 +78,11 @@ def restrict(search: Search, limits: Limits) -> None:
         search.usable[known] = True
 
 
-def _cut_short(search: Search, i: int, least: float) -> None:
+def _truncate(search: Search, i: int, least: float) -> None:
     """Walk the front from its other end, and limit the other objectives where F_i levels off."""
     _without_ends(search)
     others = (np.arange(search.problem.m) != i) / search.span
-    first = row = search.minimize(others[None] + 1e-3 / search.span * (others == 0))
+    first = row = search.minimize(others[None] + FIRST_WEIGHT / search.span * (others == 0))
     # Minimise F_i + price·(the scaled others) at ever lower prices. That is the front's slope,
     # so price·(their rise) is what F_i would gain if they grew e-fold.
     total_fall, price = search.F[first[0], i] - least, search.span[i]
@@ -96,7 +97,7 @@ def _cut_short(search: Search, i: int, least: float) -> None:
     search.allowed, search.span = 1e-7 * abs(rise), np.where(others > 0, rise, total_fall)
     search.ideal = np.minimum(search.F[first[0]], search.F[row[0]])
     search.engine.first = search.x(row)
-    search.usable[:], search.cut_short = False, True
+    search.usable[:], search.truncated = False, True
     find_ends(search)
     values = search.problem.signs * (search.limits + search.problem.constants)
     shown = ", ".join(f"{search.names[j]!r}: {values[j]:.3g}" for j in np.flatnonzero(others))

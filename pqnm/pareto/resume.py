@@ -32,7 +32,7 @@ def origin(search: Search, rows: Array, given: Array) -> dict[str, Any]:
     f, ends = search.scaled(rows), None
     # Neither a failed run nor the paper's stop shows that an end is one.
     shown = search.runner.options.automatic and not search.failed(search.ends).any()
-    if shown and len(search.ends) and len(rows) and not search.cut_short:
+    if shown and len(search.ends) and len(rows) and not search.truncated:
         apart = np.abs(f - search.scaled(search.ends)[:, None]).max(axis=2)
         ends = apart.argmin(axis=1) if apart.min(axis=1).max() <= AT_AN_END else None
     return {

@@ -86,7 +86,7 @@ class Search:
         self.needed: set[int] = set()  # rows whose failure may leave a hole
         self.warnings: list[str] = []  # reasons, besides failed runs, to distrust the front
         self.limits, self.allowed = np.full(m, np.inf), np.zeros(m)  # F may pass them by `allowed`
-        self.cut_short = False  # whether those limits are not the user's, but end an endless front
+        self.truncated = False  # whether those limits are not the user's, but end an endless front
         self.ranged = False  # whether `span` has been measured
         self.ideal, self.span = np.zeros(m), np.ones(m)
         self.least_span = np.zeros(m)  # a smaller range is rounding error

@@ -114,8 +114,9 @@ def pareto_front(
             # A convex front has room for any number of points, and no failure matters if all came.
             if search.problem.convex and not error and len(chosen) < n_points:
                 search.needed.update(range(made, len(search.results)))
-                few = f"Only {len(chosen)} of {n_points} points were told apart."
-                search.warnings += [few] * (len(chosen) > 1)
+                if len(chosen) > 1:
+                    few = f"Only {len(chosen)} of {n_points} points were told apart."
+                    search.warnings.append(few)
             if len(chosen) and (error or n_points >= problem.m):
                 check_ends(search, chosen)
         except OutOfTime:
@@ -164,7 +165,10 @@ def _find_the_ends(search: Search, given: Array, start: Front | None) -> None:
     limits, earlier = Limits(search, given), search.kept
     search.kept = earlier[:0]
     try:
-        restrict(search, limits) if limits.limited.any() else find_or_cut_ends(search)
+        if limits.limited.any():
+            restrict(search, limits)
+        else:
+            find_or_cut_ends(search)
     except (OutOfTime, KeyboardInterrupt):  # it may come before the limits are in force
         if limits.limited.any():
             limits.enforce()
