@@ -52,7 +52,7 @@ class Checks(Batch):
     """What the judge has said of a run so far."""
 
     when: Array  # the iteration at which it was last asked
-    gain: Array  # the least decrease that Newton's model has predicted
+    decrease: Array  # Newton's −θ/Σw, when it last showed progress
     idle: Array  # how many times in a row that decrease has failed to shrink
     units: Units  # those that were last measured for it
     stuck: Array  # whether the run then could not move, or followed rounding errors

@@ -8,7 +8,8 @@ import numpy as np
 from pqnm._base.arrays import Array, norms, put
 from pqnm._base.quality import EXACT, FAILED, INEXACT
 from pqnm._descent.assumptions import wrong_gradients
-from pqnm._descent.judge import has_converged, is_resolved
+from pqnm._descent.errors import is_resolved
+from pqnm._descent.judge import has_converged
 from pqnm._descent.newton import newtons_model
 from pqnm._descent.omega import Damping
 from pqnm._descent.oracle import Points
@@ -30,7 +31,7 @@ from pqnm._direction.model import Steps
 DIVERGENCE = 1e15  # a run has diverged once x has grown this many times
 TINY_STEP = 1e-2  # times tol: so short a step is not worth taking before the judge is asked
 LONGEST_WAIT = 500  # steps; a run this slow may have outgrown its units
-PROGRESS = 0.9  # the judge sees progress if Newton's −θ has fallen to this share
+PROGRESS = 0.9  # the judge sees progress if Newton's −θ/Σw has fallen to this share
 # How often in a row it may see none, in a run that cannot move, crawls, or follows rounding errors.
 IDLE_IF_STUCK, IDLE_IF_CRAWLING, IDLE_IN_ROUNDING = 3, 5, 7
 
@@ -86,12 +87,12 @@ class JudgedStop(PaperStop):
         w = model.sizes.weights(model.steps.lam)
         weights = put(weights, rows[converged], w[converged])
 
-        gain, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.gain
-        idle = np.where(gain < PROGRESS * least, 0, some.checks.idle + 1)
+        decrease, least = np.maximum(-model.steps.theta, 0) / w.sum(axis=1), some.checks.decrease
+        idle = np.where(decrease < PROGRESS * least, 0, some.checks.idle + 1)
         status[rows] = np.where(converged, CONVERGED, self._failure(some, own, unresolved, idle))
         checks = Checks(
             when=np.full(len(rows), k),
-            gain=np.where(idle, least, gain),
+            decrease=np.where(idle, least, decrease),
             idle=idle,
             units=model.runs.units,
             stuck=(some.failure != RUNNING) | unresolved,

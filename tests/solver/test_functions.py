@@ -224,3 +224,12 @@ def test_only_the_part_of_a_sum_that_has_no_gradient_is_differenced():
     run = pqnm.minimize(pqnm.Problem([pqnm.Quadratic(Q, -Q @ far) + bowl]), far + 5)
     assert run.success
     np.testing.assert_allclose(run.x - far, np.linalg.solve(Q + np.eye(2), [1, 1]), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_exact_fit_with_flat_directions_converges_without_a_gradient(seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.standard_normal((3, 8)), rng.standard_normal(3)
+    run = pqnm.minimize(Problem([Smooth(lambda x: np.sum((A @ x - b) ** 2))]), np.zeros(8))
+    assert run.success, run.message
+    np.testing.assert_allclose(A @ run.x, b, atol=1e-8)

@@ -148,3 +148,18 @@ def test_a_front_beside_a_distant_bound_is_not_taken_for_one_point(far):
     front = pqnm.pareto_front(pqnm.Problem([fit, price], None, pqnm.Box(far, None)), 5)
     assert len(front) == 5
     assert front.X[[0, -1]] - far == pytest.approx(np.array([[1, 2], [0, 0]]), abs=1e-3)
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e12])
+@pytest.mark.parametrize("method", ["bfgs", "pgm", "apg"])
+def test_a_steep_penalty_on_one_variable_does_not_loosen_the_others(method, weight):
+    fit = LeastSquares([[1, 1, 0], [0.1, -0.1, 0]], [2, 0])
+    run = pqnm.minimize(Problem([fit + L1([0, 0, weight], center=[0, 0, 1])]), [5, -3, 1], method)
+    assert run.success, run.message
+    np.testing.assert_allclose(run.x, 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("tol", [0.1, 1, 100])
+def test_no_tol_is_so_loose_that_any_start_passes(tol):
+    problem = Problem([LeastSquares([[1]], [10])])
+    assert pqnm.minimize(problem, [100], tol=tol, max_iter=0).status == "max_iter"
