@@ -43,7 +43,7 @@ def has_converged(
     no_gain_left = ~errors.is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
-        no_gain_left |= runs.stagnating & (gain <= negligible + runs.ftol(w))
+        no_gain_left |= runs.stagnating & (gain <= negligible)
     return np.asarray(short | (solved & no_gain_left & (tol >= EPS)))
 
 

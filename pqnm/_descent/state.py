@@ -42,7 +42,7 @@ class Scalarization(Batch):
     level: Array
     lam: Array  # a guess at the multipliers
     least_scale: Array  # (k, m): a floor for each objective's scale
-    ftol: Array  # (k, m): a gain in F_i that the caller has no use for; often 0
+    ftol: Array  # (k, m): once a step gains less in F_i, the judge is asked; often 0
     unit: Array | None  # a guess at the units
     B: Array | None = None  # the curvature that a neighbour learnt
 
@@ -94,7 +94,7 @@ class Runs(Batch):
         return np.where(radius > 0, radius, 1.0)
 
     def ftol(self, w: Array) -> Array:
-        """The gain in w·F that the caller has no use for."""
+        """`Scalarization.ftol`, for w·F."""
         return np.zeros(len(w)) if self.scalarization is None else dots(w, self.scalarization.ftol)
 
     @property

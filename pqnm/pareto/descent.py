@@ -122,7 +122,7 @@ class DescentEngine:
             level = (penalised[:, :, None] + level[:, None]).reshape(k, -1)
             lam = np.tile(lam, len(limited) + 1) / (len(limited) + 1)
             least = np.minimum(least, search.allowed)
-        # On a convex front, the proof of its error needs each point's full accuracy.
+        # Runs may crawl along a nonconvex front's weakly optimal faces, so they ask early.
         ftol = self.runner.options.tol**2 * least / LEAST_SCALE * (not self.problem.convex)
         goal = Scalarization(mix, level, lam, least, ftol, np.tile(self.starts.unit, (k, 1)))
         X, goal = self.path.starts(self.runner.options, X, goal)

@@ -46,6 +46,7 @@ HARD = {
     818827: "a difference that is first too short, and then too long",
     907525: "an end whose own scale dwarfs the front",
     915725: "an augmentation that was cut below what the judge could see",
+    3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
     718226: "a redundant equation, and a start at the origin",
     "banded/106": "a minimiser far out on a flat, which inflates a range",
     "many/129": "a range that is inflated beyond the other objectives' digits",
