@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pqnm._base import evaluations
-from pqnm._base.arrays import Array
+from pqnm._base.arrays import Array, generic_direction
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._forms.backend import INFEASIBLE, SOLVED, UNBOUNDED, UNKNOWN
 from pqnm._forms.cones import NONNEG, NORM, ZERO, Form
@@ -123,11 +123,18 @@ class DirectEngine:
     def payoff(self, ends: Array) -> Payoff:
         F = np.nan_to_num(self.search.F[ends], posinf=0)
         weights = self.search.weights(ends).diagonal()
-        span = self.search.span if self.search.ranged else np.inf
+        span = self.search.span if self.search.ranged else self._sampled_changes()
         noise = ROUNDING * (abs(F).max(axis=0) + np.minimum(self.scaled.changes, span))
         error = np.nan_to_num(self.search.errors[ends] / np.maximum(weights, EPS), posinf=0)
         gap = F - F.diagonal()
         return Payoff(gap, 0 * gap + 10 * error + noise, noise / 100, self.typical_changes())
+
+    def _sampled_changes(self) -> Array:
+        """Over a reach, by the terms themselves. A form's own variables may have drifted far."""
+        n, centre = self.problem.n, self.scaled.centre
+        move = self.scaled.reach * generic_direction(n) * n**0.5
+        F = self.search.values(centre[:n] + np.outer([0, 1, -1], move))
+        return np.ptp(F, axis=0) if np.isfinite(F).all() else np.full(self.problem.m, np.inf)
 
     def falls_on(self, run: Result, weights: Array) -> Array | None:
         return np.array([0, -np.inf]) if run.status == "diverged" else None
