@@ -3,6 +3,8 @@
 1. Minimise each objective alone. These points, `lowest`, give the payoff table and the ranges.
 2. Such a point may be only weakly optimal, so solve again with a small weight, the augmentation,
    on the others. That may shrink the ranges, on which the weights depend, so it is repeated.
+   Of three objectives or more, one may be low at every end, and high where all the others are
+   low. So the best of all objectives but one, on the front's *rim*, also counts for the ranges.
 3. Where that weight has cut off a steep part of the front, try a smaller one.
 """
 
@@ -75,10 +77,10 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     search.engine.centre_on(lowest)
     payoff = measure_ranges(search, lowest)
     first_error = search.least_span
-    ends, payoff = _break_ties(search, lowest, payoff)
+    ends, rim, payoff = _break_ties(search, lowest, payoff)
 
     if (utopian := ~payoff.real.any(axis=1)).any():
-        ends = np.full(len(ends), _utopia(search, ends[utopian], payoff.typical))
+        ends, rim = np.full(len(ends), _utopia(search, ends[utopian], payoff.typical)), rim[:0]
     elif search.augmentation:
         ends = _less_augmented(search, ends, lowest)
 
@@ -94,6 +96,7 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
     search.needed.update(ends, lowest[~search.usable[ends]])
     search.usable[0 if utopian.any() else first :] = False
     search.usable[ends], search.ends = True, ends  # one that failed still shows the way
+    search.usable[rim] = True
 
 
 def check_ends(search: Search, rows: Array) -> None:
@@ -106,9 +109,10 @@ def check_ends(search: Search, rows: Array) -> None:
         search.warnings.append(f"It does not reach the best value of {search.names[i]}.")
 
 
-def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, Payoff]:
+def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, Array, Payoff]:
     """A minimiser of F_i may be only weakly optimal. Augmented by the others, it is an end."""
     m, ends, better, least = search.problem.m, lowest, lowest[:0], ROUNDING * search.span
+    rim = lowest[:0]
     for _ in range(TIE_ROUNDS if m > 1 and search.augmentation else 0):
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         _refuse_a_long_tail(search, better, lowest, payoff)
@@ -118,11 +122,24 @@ def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, P
             payoff = search.engine.payoff(ends)
             size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
             search.span = payoff.ranges(size if search.direct else before)
+        if m > 2:
+            rim = _find_the_rim(search, ends, before, payoff)
+            rise = search.F[rim].diagonal() - search.F[ends].min(axis=0)
+            search.span = np.maximum(search.span, np.where(search.usable[rim], rise, 0))
         if np.all(search.span > before / SHRUNK):
             break
     search.needed.update(better)  # a failure in an earlier round has been made good
+    if len(rim):  # where the ends show no range, only the rim can
+        search.needed.update(rim[~payoff.real.any(axis=0) & payoff.real.any()])
     search.least_span, search.noise = payoff.least_range, payoff.noise
-    return ends, payoff
+    return ends, rim[search.usable[rim]], payoff
+
+
+def _find_the_rim(search: Search, ends: Array, span: Array, payoff: Payoff) -> Array:
+    """Row i minimises all the objectives but F_i, which only breaks ties."""
+    own = np.where(payoff.real.any(axis=0), span, np.maximum(span, payoff.typical))
+    weights = np.where(np.eye(len(ends)), search.augmentation / own, 1 / span)
+    return search.minimize(weights, np.roll(ends, 1))
 
 
 def _loss(search: Search, ends: Array, lowest: Array) -> Array:

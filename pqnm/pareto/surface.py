@@ -25,10 +25,7 @@ class Surface:
         self.chosen = np.zeros(0, dtype=int)  # rows
 
     def sketch(self) -> None:
-        """Find a few points, among them the best of all objectives but one."""
-        search, warm = self.search, np.roll(self.search.ends, 1)
-        weights = (1 - np.eye(len(warm)) + search.augmentation) / search.span
-        search.needed.update(search.minimize(weights, warm))
+        """Find a few points."""
         self._grow(SURFACE_SKETCH)
 
     def fill(self) -> Array:

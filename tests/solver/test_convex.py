@@ -392,3 +392,20 @@ def test_a_convex_front_that_failed_runs_leave_short_warns_with_any_omega():
     with pytest.warns(RuntimeWarning, match="runs failed"):  # five steps reach only the ends
         front = pqnm.pareto_front(pqnm.Problem(fits), 30, method="bfgs", omega=1e-3, max_iter=5)
     assert len(front) < 30
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "bfgs"}], ids=str)
+@pytest.mark.parametrize("ball", [[], [pqnm.Norm(1) <= 5]], ids=["box", "ball"])
+@pytest.mark.parametrize("squared", [True, False])
+def test_an_objective_that_is_least_at_every_end_still_has_its_range(squared, ball, options):
+    """The first two vanish together only at x₁ = 0.5 and x₂ = 1, where the third cannot."""
+    rows = ([[2, 0, 0]], [1]), ([[2, -1, 0]], [0]), ([[0, 2, -1]], [0])
+    terms = [pqnm.LeastSquares(A, b) if squared else pqnm.L1(1, b, A) for A, b in rows]
+    problem = pqnm.Problem(terms, subject_to=[pqnm.Box(-1, 1), *ball])
+    front = pqnm.pareto_front(problem, 12, **options)
+    assert np.abs(front.F - problem([0.5, 1, 1])).max(axis=1).min() < 1e-3
+
+
+def test_so_has_the_third_of_tridia():
+    front = pqnm.pareto_front(pqnm.problems.get("TRIDIA"), 20)
+    assert front.F.max(axis=0) == pytest.approx([0.25, 0.5, 3], rel=1e-3)

@@ -1,5 +1,7 @@
 """A slice of `make stress`. To see one case: python -m benchmarks.stress --only NAME"""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -45,7 +47,6 @@ HARD = {
     815963: "a tiny step to the side of a small set",
     818827: "a difference that is first too short, and then too long",
     907525: "an end whose own scale dwarfs the front",
-    915725: "an augmentation that was cut below what the judge could see",
     3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
     718226: "a redundant equation, and a start at the origin",
     "banded/106": "a minimiser far out on a flat, which inflates a range",
@@ -63,6 +64,15 @@ HARD = {
 def test_the_cases_that_need_a_safeguard(seed):
     outcome = stress.trial(seed, patience=360)
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
+
+
+def test_an_end_whose_augmentation_was_cut_below_what_the_judge_could_see():
+    case = stress.load(915725)
+    with warnings.catch_warnings(record=True) as caught:  # 6e7 units out, a run between may stall
+        warnings.simplefilter("always")
+        front = case.solve()
+    assert list(stress.front_faults(case, front)) == []
+    assert not any("best value" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("job", ["bfgs", "newton", "lasso", "halves"])
