@@ -362,11 +362,11 @@ To see the effect of size, we ran two families of objectives with an $ell_1$ ter
 not, in up to #beyond.largest variables and with a few seconds for each run. At a condition number of
 #beyond.middle, PGM takes #beyond.gain_small times as long as BFGS with #beyond.small variables, and
 #beyond.gain_medium times with #beyond.medium. With #beyond.large, BFGS runs out of time, because each step
-factors a large matrix. Limited-memory BFGS @nocedal needs none. It only ties with PGM there, but with
-#beyond.largest variables PGM takes #beyond.gain_largest times as long as it does.
+factors a large matrix. Limited-memory BFGS @nocedal needs none. PGM takes #beyond.gain_large times as long
+as it does there, and #beyond.gain_largest times with #beyond.largest variables.
 
-At a condition number of #beyond.worst, only full matrices help. BFGS finishes with #beyond.small and
-#beyond.medium variables, where PGM and limited-memory BFGS do not. With #beyond.large, only Newton's
+At a condition number of #beyond.worst, full matrices matter most. BFGS finishes with #beyond.small and
+#beyond.medium variables. PGM does with neither, and limited-memory BFGS not with #beyond.medium. With #beyond.large, only Newton's
 method finishes, and only on the quadratic. So the paper's advice holds up to a few hundred variables, and
 the more so the worse the condition. Beyond them its limited-memory form brings a modest gain.
 

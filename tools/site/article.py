@@ -214,13 +214,13 @@ def _beyond(facts: Facts) -> dict[str, Any]:
         return f"{ratios.min():.1f} to {ratios.max():.1f}"
 
     finished = seconds.loc[worst] < np.inf
-    moderate, lead = finished.loc[[small, medium]], seconds["pgm"] / seconds["l-bfgs"]
+    moderate = finished.loc[[small, medium]]
     if not (
         list(finished.loc[large].stack().loc[lambda done: done].index) == [("quadratic", "newton")]
         and moderate["bfgs"].all()
-        and not moderate[["pgm", "l-bfgs"]].any(axis=None)
+        and not moderate["pgm"].any()
+        and not finished.loc[medium]["l-bfgs"].any()
         and np.isinf(seconds.loc[middle, large]["bfgs"]).all()
-        and lead.loc[middle, large].between(3 / 4, 4 / 3).all()
     ):
         raise SiteError("figures/comparison/sizes.csv no longer bears out the article: reread it.")
     sizes = {"small": small, "medium": medium, "large": large, "largest": largest}
@@ -228,6 +228,7 @@ def _beyond(facts: Facts) -> dict[str, Any]:
         **{name: f"{n:,}" for name, n in (sizes | {"middle": middle, "worst": worst}).items()},
         "gain_small": gain("bfgs", small),
         "gain_medium": gain("bfgs", medium),
+        "gain_large": gain("l-bfgs", large),
         "gain_largest": gain("l-bfgs", largest),
         "problems": str(runs["problem"].nunique()),
         **{f"solved_{m}": count(rows["solved"]) for m, rows in own.items()},
