@@ -21,7 +21,6 @@ MARGIN = 10  # times tol: the longest Newton step, in units, that counts as conv
 LOOSEST = 0.1  # whatever tol is, since far from a solution that step is about one unit long
 # A larger ω, relative to the scale, shortens Newton's step in proportion.
 HARMLESS_OMEGA = 100 * SMALL_OMEGA
-SOLVER_ERROR = 1e-8  # of the scale: what an interior-point solver may leave unproved
 
 
 def has_converged(
@@ -72,7 +71,6 @@ def _length_and_gain(
     # Along a flat direction the step is slope/ω. Lengthen it to what a harmless ω would give.
     omega_share = (runs.omega * sizes.omega_unit / scale)[:, None] * (unit / runs.units.unit) ** 2
     length = norms(newton.d / unit * np.fmax(1, np.minimum(omega_share / HARMLESS_OMEGA, 1 / EPS)))
-    gain = np.maximum(-newton.theta, 0) * np.fmax(length / norms(newton.d / unit), 1)
-    # A solver's error goes by the scale in which it worked, which is the model's.
-    allowed = SOLVER_ERROR * dots(sizes.weights(newton.lam), runs.units.scale)
-    return length, gain + np.maximum(newton.error - allowed, 0)
+    # The subproblem's error may hide a gain of its own size.
+    gain = np.maximum(-newton.theta, 0) + np.maximum(newton.error, 0)
+    return length, gain * np.fmax(length / norms(newton.d / unit), 1)

@@ -66,6 +66,15 @@ def test_the_cases_that_need_a_safeguard(seed):
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
 
 
+@pytest.mark.parametrize("name", ["auto/6009720", 6013842], ids=["a valley", "tiny units"])
+def test_a_gain_that_the_solver_misses_is_no_success(name):
+    """Clarabel's answer for Newton's step is worse than no step, so it shows no gain at all."""
+    case = stress.load(name)
+    case.options["max_iter"] = 150 if case.chart.n == 2 else 10
+    run = case.solve()
+    assert not (run.success and list(stress.point_faults(case, run.x, run.weights)))
+
+
 def test_an_end_whose_augmentation_was_cut_below_what_the_judge_could_see():
     case = stress.load(915725)
     with warnings.catch_warnings(record=True) as caught:  # 6e7 units out, a run between may stall
