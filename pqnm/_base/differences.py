@@ -103,6 +103,10 @@ class _Axes:
         slope = _above_rounding(chords[:, 0] - t[:, 0] * second, h, top)
         return slope, 2 * np.abs(second) * h * h, noise
 
+    def overlong(self, lines: Array, second: Array, noise: Array) -> Array:
+        """Whether the samples lie so far up the parabola that their own rounding is the noise."""
+        return np.asarray((noise < 4 * EPS * second) & (self.f[lines] != 0))
+
 
 def fitted_gradients(
     value: Sampler, X: Array, f: Array, error: Array, box: Array, near: Stencil | None
@@ -136,7 +140,7 @@ def fitted_gradients(
             seconds[lines] = np.where(second > ABOVE_NOISE * noise, second, 0)
             if near is not None:  # a line whose old step still fits is done
                 before = near.curvature.ravel()[lines] * h * h
-                fits = second <= REFIT * (before + noise)
+                fits = (second <= REFIT * (before + noise)) & ~axes.overlong(lines, second, noise)
                 fits &= (growth**2 < REFIT) | (flat & (before == 0))
                 left = np.flatnonzero(~(fits & (near.two_point & ~near.four_point).ravel()[lines]))
                 known: tuple[Array, ...] = lines, h, offsets, t, rise, first, second, noise, growth
@@ -166,6 +170,7 @@ def fitted_gradients(
         wanted = np.where(flat, np.maximum(REFIT * h, usual[lines]), growth * h)
         # A long step may reach across a whole bend, so it goes back to the shortest that will do.
         too_long |= (growth < SPARE_STEP) & (higher > ABOVE_NOISE * noise)
+        too_long |= axes.overlong(lines, second, noise)
         shorter = h * np.fmin(np.where(void, 1 / 64, 1 / 16), 4 * growth)
         wanted = np.where(too_long, shorter, np.where(wanted > 4 * h, wanted, h))
         wanted = wanted.clip(least[lines], widest[lines])

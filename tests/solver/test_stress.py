@@ -46,6 +46,7 @@ HARD = {
     808922: "a valley that ω has not yet opened",
     815963: "a tiny step to the side of a small set",
     818827: "a difference that is first too short, and then too long",
+    "auto/10102555": "a difference that was fitted far away, and is now drowned in its own rise",
     907525: "an end whose own scale dwarfs the front",
     3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
     718226: "a redundant equation, and a start at the origin",
