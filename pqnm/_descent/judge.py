@@ -28,7 +28,8 @@ def has_converged(
 ) -> Array:
     """`newton` solves (8) with the Hessians for B, in units that were measured at x."""
     at, w, accuracy = runs.at, sizes.weights(newton.lam), min(MARGIN * tol, LOOSEST)
-    unit, scale = _local_units(problem, runs, hints, w)
+    resolved = errors.is_resolved(runs, sizes, newton)
+    unit, scale = _local_units(problem, runs, hints, w, newton.d * resolved[:, None])
     length, gain = _length_and_gain(runs, sizes, newton, unit, scale)
     negligible = accuracy**2 * scale + dots(w, errors.noise(at))
     solved = newton.quality == EXACT
@@ -39,20 +40,24 @@ def has_converged(
     # (b) The gradients cannot resolve its gain, and the values could not show it either.
     rounding = dots(w, errors.rounding(problem, runs, sizes))
     rounding += errors.flat_error(runs, sizes, newton)
-    no_gain_left = ~errors.is_resolved(runs, sizes, newton) & (gain <= negligible + rounding)
+    no_gain_left = ~resolved & (gain <= negligible + rounding)
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
         no_gain_left |= runs.stagnating & (gain <= negligible)
     return np.asarray(short | (solved & no_gain_left & (tol >= EPS)))
 
 
-def _local_units(problem: Instance, runs: Runs, hints: ScaleHints, w: Array) -> tuple[Array, Array]:
+def _local_units(
+    problem: Instance, runs: Runs, hints: ScaleHints, w: Array, d: Array
+) -> tuple[Array, Array]:
     """The units, and the scale of w·F, if x goes no further than its size, and not off a bound.
 
     The model's units are too lenient. They let x go as far as it has ever been, and count the full
     slope of each h_i. Like a constraint, a steep penalty should count only by what it holds back.
+    A variable that has no size, as at a start of 0, takes that of its step d.
     """
     horizon = np.where(problem.on_a_bound(runs.at.x), 0, np.abs(runs.at.x))
+    horizon = np.where(horizon > 0, horizon, np.abs(d))
     hints = ScaleHints(hints.extent, hints.least_scale, w)
     (unit, scales), (smooth_unit, smooth_scales) = (
         units_and_scales(runs.at, units, hints, horizon, problem.width)

@@ -42,7 +42,7 @@ class ScaleHints(Batch):
 
 
 def units_and_scales(
-    at: Points, units: Units, hints: ScaleHints, horizon: Array, width: Array
+    at: Points, units: Units, hints: ScaleHints, horizon: Array, width: Array, start: bool = False
 ) -> tuple[Array, Array]:
     """The units and the scales, where x_j can go as far as `horizon`."""
     slope, curvature, w = np.abs(at.G) + units.steepness, units.curvature, hints.weights
@@ -58,14 +58,8 @@ def units_and_scales(
     floor = (least * (slope + curvature * least * (near > 0))).max(axis=2)
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(slope, curvature, near), floor)
-    if not scale.all():  # at x = 0, fall back on the curvature, the widths, and the last unit
-        last = units.unit[:, None]
-        for found in (
-            _scale(slope, curvature, np.where(curvature > 0, width, 0)),
-            _scale(slope, curvature, np.nan_to_num(width, posinf=0)),
-            _scale(slope, curvature, last) + (curvature * last**2).max(axis=2),
-        ):
-            scale = np.where(scale > 0, scale, found)
+    if not scale.all():
+        scale = np.where(scale > 0, scale, _scale_at_zero(at, units, width, start))
     if w is not None and w.shape[1] > 1:  # an objective counts for no more than its weight allows
         total = _scale(w[:, None] @ slope, w[:, None] @ curvature, near)[:, 0]
         total = np.maximum(total, dots(w, floor))[:, None]
@@ -86,6 +80,24 @@ def own_units(slope: Array, curvature: Array, scale: Array) -> Array:
 def _scale(slope: Array, curvature: Array, horizon: Array) -> Array:
     found: Array = (slope * np.fmin(slope / curvature, horizon)).max(axis=2)
     return np.where(found < np.inf, found, 0)
+
+
+def _scale_at_zero(at: Points, units: Units, width: Array, start: bool) -> Array:
+    """Where x has no size, fall back on the curvature, the widths, and the last unit in turn.
+
+    That may be far too much, since the slope of h_i lasts only as far as its kinks. It will do for
+    a `start`, but would hide any step from the judge, which gets at most |h_i|, or else g_i's own.
+    """
+    slope, curvature, last = np.abs(at.G) + units.steepness, units.curvature, units.unit[:, None]
+    curved, scale = np.where(curvature > 0, width, 0), np.zeros_like(at.g)
+    for found in (
+        _scale(slope, curvature, curved),
+        _scale(slope, curvature, np.nan_to_num(width, posinf=0)),
+        _scale(slope, curvature, last) + (curvature * last**2).max(axis=2),
+    ):
+        scale = np.where(scale > 0, scale, found)
+    most = np.where(at.h != 0, np.abs(at.h), _scale(np.abs(at.G), curvature, curved))
+    return np.where((most > 0) & (not start), np.minimum(scale, most), scale)
 
 
 def first_units(oracle: Oracle, at: Points, hints: ScaleHints, guess: Array | None) -> Units:
@@ -123,7 +135,7 @@ def measure(
     if start:
         trusted = np.inf if known else CURVATURE_REACH * horizon
         horizon = np.where(curvature.any(axis=1), trusted, horizon)
-    unit, scale = units_and_scales(at, units, hints, horizon, problem.width)
+    unit, scale = units_and_scales(at, units, hints, horizon, problem.width, start)
     steps = oracle.probe_steps(at, guess)
     unit = _within_the_set(problem, np.where(overshot, steps, unit), hints.extent)
     unit = np.where(problem.width > 0, unit, np.minimum(unit, guess))  # no probe can move the rest

@@ -1,5 +1,6 @@
 """Data in raw units: a success is right, however the variables are scaled or shifted."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,3 +164,32 @@ def test_a_steep_penalty_on_one_variable_does_not_loosen_the_others(method, weig
 def test_no_tol_is_so_loose_that_any_start_passes(tol):
     problem = Problem([LeastSquares([[1]], [10])])
     assert pqnm.minimize(problem, [100], tol=tol, max_iter=0).status == "max_iter"
+
+
+TIMES, TARGETS = np.random.default_rng(12).standard_normal((2, 31)) - [[0], [1]]
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs", "pgm"])
+@pytest.mark.parametrize("mean", [1e4, 1e5, 1e6, 1e7])
+@pytest.mark.parametrize("loss", [L1, pqnm.Norm])
+def test_a_start_of_zero_beside_a_column_far_from_zero(loss, mean, method):
+    y, norm = cp.Variable(2), cp.norm1 if loss is L1 else cp.norm
+    centred = y[0] ** 2 / 2 + norm(y[0] * TIMES + y[1] - TARGETS)
+    best = cp.Problem(cp.Minimize(centred)).solve(cp.CLARABEL)
+    fit = loss(1, TARGETS, np.column_stack([TIMES + mean, np.ones(31)]))
+    problem = Problem([pqnm.Quadratic(np.diag([1, 0])) + fit])
+    run = pqnm.minimize(problem, [0, 0], method, max_iter=60)
+    assert run.success or loss is pqnm.Norm or method == "pgm"
+    assert not run.success or run.fun[0] == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+@pytest.mark.parametrize("price", [1e5, 1e7, 1e9])
+@pytest.mark.parametrize("loss", [L1, pqnm.Norm, LeastSquares])
+def test_a_start_of_zero_where_a_bound_holds_back_a_high_price(loss, price, method):
+    A, cost = np.tile([0.0, 1], (31, 1)), pqnm.Quadratic(np.diag([1, 0]), [price, 0])
+    fit = LeastSquares(A, TARGETS) if loss is LeastSquares else loss(1, TARGETS, A)
+    run = pqnm.minimize(Problem([cost + fit], None, Box([0, None], None)), [0, 0], method)
+    centre = np.median(TARGETS) if loss is L1 else TARGETS.mean()
+    assert run.success
+    np.testing.assert_allclose(run.x, [0, centre], atol=1e-3)
