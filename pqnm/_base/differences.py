@@ -104,7 +104,11 @@ class _Axes:
         return slope, 2 * np.abs(second) * h * h, noise
 
     def overlong(self, lines: Array, second: Array, noise: Array) -> Array:
-        """Whether the samples lie so far up the parabola that their own rounding is the noise."""
+        """Whether the samples lie so far up the parabola that their own rounding is the noise.
+
+        They rise by at most twice the second difference. Where f is 0, no step need ever be short
+        enough, so it is left as it is.
+        """
         return np.asarray((noise < 4 * EPS * second) & (self.f[lines] != 0))
 
 

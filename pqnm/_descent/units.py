@@ -86,7 +86,8 @@ def _scale_at_zero(at: Points, units: Units, width: Array, start: bool) -> Array
     """Where x has no size, fall back on the curvature, the widths, and the last unit in turn.
 
     That may be far too much, since the slope of h_i lasts only as far as its kinks. It will do for
-    a `start`, but would hide any step from the judge, which gets at most |h_i|, or else g_i's own.
+    a `start`, but would hide any step from the judge, which gets at most |h_i|. Where that is 0,
+    it gets at most the scale of g_i alone.
     """
     slope, curvature, last = np.abs(at.G) + units.steepness, units.curvature, units.unit[:, None]
     curved, scale = np.where(curvature > 0, width, 0), np.zeros_like(at.g)
@@ -96,8 +97,10 @@ def _scale_at_zero(at: Points, units: Units, width: Array, start: bool) -> Array
         _scale(slope, curvature, last) + (curvature * last**2).max(axis=2),
     ):
         scale = np.where(scale > 0, scale, found)
+    if start:
+        return scale
     most = np.where(at.h != 0, np.abs(at.h), _scale(np.abs(at.G), curvature, curved))
-    return np.where((most > 0) & (not start), np.minimum(scale, most), scale)
+    return np.where(most > 0, np.minimum(scale, most), scale)
 
 
 def first_units(oracle: Oracle, at: Points, hints: ScaleHints, guess: Array | None) -> Units:

@@ -67,11 +67,13 @@ def test_the_cases_that_need_a_safeguard(seed):
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
 
 
-@pytest.mark.parametrize("name", ["auto/6009720", 6013842], ids=["a valley", "tiny units"])
-def test_a_gain_that_the_solver_misses_is_no_success(name):
+@pytest.mark.parametrize(
+    ("name", "max_iter"), [("auto/6009720", 150), (6013842, 10)], ids=["a valley", "tiny units"]
+)
+def test_a_gain_that_the_solver_misses_is_no_success(name, max_iter):
     """Clarabel's answer for Newton's step is worse than no step, so it shows no gain at all."""
     case = stress.load(name)
-    case.options["max_iter"] = 150 if case.chart.n == 2 else 10
+    case.options["max_iter"] = max_iter
     run = case.solve()
     assert not (run.success and list(stress.point_faults(case, run.x, run.weights)))
 
