@@ -214,13 +214,14 @@ def _beyond(facts: Facts) -> dict[str, Any]:
         return f"{ratios.min():.1f} to {ratios.max():.1f}"
 
     finished = seconds.loc[worst] < np.inf
-    moderate = finished.loc[[small, medium]]
+    moderate, lead = finished.loc[[small, medium]], seconds["pgm"] / seconds["l-bfgs"]
     if not (
         list(finished.loc[large].stack().loc[lambda done: done].index) == [("quadratic", "newton")]
         and moderate["bfgs"].all()
         and not moderate["pgm"].any()
         and not finished.loc[medium]["l-bfgs"].any()
         and np.isinf(seconds.loc[middle, large]["bfgs"]).all()
+        and lead.loc[middle].loc[[large, largest]].between(1, 2).all()  # "a modest gain"
     ):
         raise SiteError("figures/comparison/sizes.csv no longer bears out the article: reread it.")
     sizes = {"small": small, "medium": medium, "large": large, "largest": largest}
