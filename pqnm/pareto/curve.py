@@ -9,8 +9,10 @@ import bisect
 import numpy as np
 
 from pqnm._base.arrays import Array, norms
+from pqnm.pareto.faces import add_mixtures
 from pqnm.pareto.sandwich import find_vertices
 from pqnm.pareto.search import Search
+from pqnm.pareto.spread import farthest
 
 UNEVEN_GAPS = 0.04  # gaps may differ from their mean by this share
 # What reusing a point may use up of that; the rest allows for errors of aim.
@@ -27,7 +29,6 @@ SLICES = 8  # of each link of the chain, in which its length is measured
 LEAST_LENGTH = 0.1  # a front has at least this length, for the purpose of its spacing
 TURNING = 1e-6  # a weight this small shows a local minimum of the other objective
 FEW_VERTICES = 12  # a linear problem's front with no more holds them all, even if less evenly
-SMOOTH_RATIO = 4  # a variable's path is smooth where its bends differ by less than this factor
 
 
 class Curve:
@@ -39,7 +40,7 @@ class Curve:
     def __init__(self, search: Search, n_points: int) -> None:
         self.search, self.n_points = search, n_points
         self.misses = np.zeros((0, 2))  # the targets of such runs, in the objectives' own units
-        self.counts = np.zeros(0, dtype=int)  # how many points each piece gets
+        self.gaps = np.zeros(0, dtype=int)  # how many lie between one fixed mark and the next
         self.vertices = np.zeros(0, dtype=int)  # all of a linear problem's, if they are few
 
     def sketch(self) -> None:
@@ -47,7 +48,7 @@ class Curve:
         if self.search.engine.simplex and self.search.problem.n <= FEW_VARIABLES:
             self.vertices = find_vertices(self.search, min(FEW_VERTICES, self.n_points))
         if self.n_points > 2 and not len(self.vertices) and self._measure():
-            self._solve_at(self._coarse(self._marks(), min(CURVE_SKETCH, self.n_points)))
+            self._solve_at(_coarse(self._marks(), CURVE_SKETCH))
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
@@ -67,11 +68,9 @@ class Curve:
             if not np.any(marks % 1) or repairs == REPAIRS:  # a whole number is a known point
                 break
             count *= GROWTH
-            if 2 * count < self.n_points:
-                self._solve_at(self._coarse(marks, count))
-            else:
-                self._solve_at(marks[marks % 1 > 0])
-                repairs += 1
+            last = 2 * count >= self.n_points
+            self._solve_at(_coarse(marks, self.n_points if last else count))
+            repairs += last
         return self.choose()
 
     def choose(self) -> Array:
@@ -101,66 +100,36 @@ class Curve:
         # the length of a link that will get further points. `bend` is its slope less the chord's.
         width, t = np.diff(self.place)[:, None], (np.arange(SLICES) + 0.5) / SLICES
         slope, chord = (w[:, 1] - w[:, 0])[:, None], np.diff(f.sum(axis=1))[:, None] / width
-        bend = (slope[:-1] - chord) * (1 - t) * (1 - 3 * t) + (slope[1:] - chord) * t * (3 * t - 2)
+        left, right = np.array([slope[:-1] - chord, slope[1:] - chord]) * (not len(self.vertices))
+        bend = left * (1 - t) * (1 - 3 * t) + right * t * (3 * t - 2)
         long = chords[:, None] > 1.5 * chords.sum() / max(self.n_points - 1, 1)
-        long &= not len(self.vertices)
         lengths = width / SLICES * np.sqrt((1 + np.clip(chord + long * bend, -1, 1) ** 2) / 2)
-        self.sags = width * (slope[:-1] - chord), width * (chord - slope[1:])
+        self.sags = width * left, -width * right
         self.arc = np.append(0, np.cumsum(lengths * ~self.broken[:, None]))
         return True
 
     def _marks(self) -> Array:
-        """Evenly spread positions, with each piece's ends."""
-        arc, count = self.arc[::SLICES], self.n_points
-        if (fixed := np.isin(self.chain, np.append(self.search.kept, self.vertices))).any():
-            return self._marks_between(np.flatnonzero(fixed))
-        pieces = np.split(np.arange(len(arc)), np.flatnonzero(self.broken) + 1)
-        if count < len(pieces):
-            pieces = [pieces[k] for k in np.linspace(0, len(pieces) - 1, count).round().astype(int)]
-        lengths = np.array([arc[piece[-1]] - arc[piece[0]] for piece in pieces])
-        counts = np.ones(len(pieces), dtype=int) if len(pieces) > 1 else np.array([count])
-        for _ in range(count - counts.sum()):
-            counts[np.argmax(lengths / np.maximum(counts - 1, 0.5))] += 1
-        if len(self.counts) == len(counts):  # a near tie must not move every mark back and forth
-            old, new = (np.max(lengths / np.maximum(s - 1, 0.5)) for s in (self.counts, counts))
-            counts = self.counts if old <= (1 + UNEVEN_GAPS) * new else counts
-        marks, self.counts = [], counts
-        for piece, points in zip(pieces, counts, strict=True):
-            fine = self.arc[SLICES * piece[0] : SLICES * piece[-1] + 1]
-            if points > 1 and len(piece) > 1:
-                marks.append(piece[0] + _divide(fine - fine[0], points))
-            else:  # a lone mark goes to the end of the front, if its piece holds exactly one
-                along = (1 + (piece[-1] == len(arc) - 1) - (piece[0] == 0)) / 2
-                wanted = fine[0] + along * np.ptp(fine)
-                position = np.interp(wanted, fine, np.arange(len(fine)) / SLICES)
-                near = np.abs(arc[piece] - wanted).min() <= UNEVEN_GAPS * np.ptp(fine)
-                marks.append(piece[0] + np.array([position.round() if near else position]))
-        return np.concatenate(marks)
-
-    def _marks_between(self, fixed: Array) -> Array:
-        """The same, where these positions must be marks too."""
-        breaks, last = np.flatnonzero(self.broken), len(self.chain) - 1
-        ends = np.setdiff1d([0, last, *breaks, *(breaks + 1)], fixed)
-        fixed = np.union1d(fixed, ends[: max(self.n_points - len(fixed), 0)]).astype(int)
-        lengths, intervals = np.diff(self.arc[SLICES * fixed]), np.ones(len(fixed) - 1, dtype=int)
-        for _ in range(self.n_points - len(fixed) if lengths.any() else 0):
-            intervals[np.argmax(lengths / intervals)] += 1
+        """Evenly spread positions, with the pieces' ends and any points that must stay."""
+        search, breaks, count = self.search, np.flatnonzero(self.broken), self.n_points
+        fixed = np.flatnonzero(np.isin(self.chain, np.append(search.kept, self.vertices)))
+        if count == 1 and not len(fixed):
+            return _divide(self.arc, 3)[1:2]
+        fixed = np.array([*dict.fromkeys([*fixed, 0, len(self.chain) - 1])])[:count]
+        f, ends = search.scaled(self.chain), np.append(breaks, breaks + 1)
+        apart = farthest(f[ends], f[fixed], count - len(fixed), self.spacing / 2)
+        fixed = np.union1d(fixed, ends[apart])
+        lengths, gaps = np.diff(self.arc[SLICES * fixed]), np.ones(len(fixed) - 1, dtype=int)
+        for _ in range(count - len(fixed) if lengths.any() else 0):
+            gaps[np.argmax(lengths / gaps)] += 1
+        # A near tie must not move every mark back and forth.
+        tie = len(self.gaps) == len(gaps) > 0 and self.gaps.sum() == gaps.sum()
+        if not (tie and max(lengths / self.gaps) <= (1 + UNEVEN_GAPS) * max(lengths / gaps)):
+            self.gaps = gaps
         marks = [fixed]
-        for k in np.flatnonzero(intervals > 1):
+        for k in np.flatnonzero(self.gaps > 1):
             fine = self.arc[SLICES * fixed[k] : SLICES * fixed[k + 1] + 1]
-            marks.append(fixed[k] + _divide(fine - fine[0], intervals[k] + 1))
+            marks.append(fixed[k] + _divide(fine - fine[0], self.gaps[k] + 1))
         return np.unique(np.concatenate(marks))
-
-    def _coarse(self, marks: Array, count: int) -> Array:
-        """Some of the marks: enough to cut the front into about `count` parts."""
-        stride = max(round((len(marks) - 1) / count), 1)
-        arc = np.interp(marks, np.arange(len(self.arc)) / SLICES, self.arc)
-        known, picks = self.arc[::SLICES], []
-        for link, width in enumerate(np.diff(known) / (stride * self.spacing)):
-            for part in range(1, parts := round(width)):
-                wanted = known[link] + part / parts * (known[link + 1] - known[link])
-                picks.append(marks[np.abs(arc - wanted).argmin()])
-        return np.unique([mark for mark in picks if mark % 1])
 
     def _edges(self) -> Array:
         """Positions that narrow down where each hole starts and ends, or search its middle."""
@@ -188,15 +157,14 @@ class Curve:
         targets = np.einsum("kp,kpi->ki", share, search.F[parents])
         if len(self.vertices):  # the front is the line through them
             sides = np.ptp(search.scaled(parents), axis=1)
-            search.add_mixtures(parents, share, sides[:, ::-1])
-            return
+            return add_mixtures(search, parents, share, sides[:, ::-1])
         X, weights, nearer = search.interpolate(parents, share)
         if search.problem.convex:  # there are no holes, and the cubic shows how far the front sags
             sag = t * (1 - t) * ((1 - t) * self.sags[0][link, 0] + t * self.sags[1][link, 0]) / 2
             sites = search.scale(targets) + np.minimum(sag, 0)[:, None]
             f, least = search.scaled(parents), (np.minimum(t, 1 - t)[:, None] / 2) ** 2
             sites = np.maximum(sites, f.min(axis=1) + least * np.ptp(f, axis=1))  # between the two
-            search.solve_toward(self._curved(X, link, t), sites, weights, nearer)
+            search.solve_toward(X, sites, weights, nearer)
             return
         # Neighbours on the front may be far apart in x. So after the blend, try each of them,
         # unless an earlier miss lies between it and the target.
@@ -205,7 +173,7 @@ class Curve:
         free = np.searchsorted(self.holes, sides) == np.searchsorted(self.holes, place)
         near = np.abs(sides - place) < NEAR_EDGE * self.spacing
         edge = self.broken[link] & (free & near).any(axis=1)
-        tries, first = [(self._curved(X, link, t), nearer, ~edge)], (t > 0.5).astype(int)
+        tries, first = [(X, nearer, ~edge)], (t > 0.5).astype(int)
         for side in (np.arange(len(t)), first), (np.arange(len(t)), 1 - first):
             tries.append((search.x(parents[side]), parents[side], free[side]))
         missed, runs = np.ones(len(where), dtype=bool), list[tuple[int, int]]()
@@ -220,22 +188,11 @@ class Curve:
         search.needed.update(row for k, row in runs if missed[k])  # a failure shows no true hole
         self.misses = np.vstack([self.misses, targets[missed]])
 
-    def _curved(self, X: Array, link: Array, t: Array) -> Array:
-        """Better starts: a cubic through four points, for each variable whose path is smooth."""
-        problem, place = self.search.problem, self.place
-        if len(place) < 3 or not problem.region.is_box or problem.quadratic or self.search.direct:
-            return X
-        known = self.search.x(self.chain)
-        slopes = np.diff(known, axis=0) / np.diff(place)[:, None]
-        bends = np.diff(slopes, axis=0) / (place[2:] - place[:-2])[:, None]
-        bends[self.broken[1:] | self.broken[:-1]] = 0
-        before, after = np.maximum(link - 1, 0), np.minimum(link, len(bends) - 1)
-        left, right, width = bends[before], bends[after], np.diff(place)[link]
-        share = (place[link] + t * width - place[before]) / (place[after + 2] - place[before])
-        bend = left + share[:, None] * (right - left)
-        smooth = np.abs(left - right) < (SMOOTH_RATIO - 1) * np.fmin(abs(left), abs(right))
-        smooth &= (left * right > 0) & (slopes[link] != 0)
-        return problem.region.clip(X - (t * (1 - t) * width**2)[:, None] * bend * smooth)
+
+def _coarse(marks: Array, count: int) -> Array:
+    """Those that are not yet known, of enough marks to cut the front into about `count` parts."""
+    some = marks[:: max(round((len(marks) - 1) / count), 1)]
+    return np.asarray(some[some % 1 > 0])
 
 
 def _place(f: Array) -> Array:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from pqnm._forms.scaled import Question
-from pqnm.pareto.convex import ConvexSurface
 from pqnm.pareto.curve import Curve
 from pqnm.pareto.ends import Unattained, Unbounded, find_ends
 from pqnm.pareto.limits import Limits
 from pqnm.pareto.restarts import restart
-from pqnm.pareto.sandwich import MOST_OBJECTIVES
 from pqnm.pareto.search import Search
 from pqnm.pareto.surface import Surface
 
@@ -18,21 +16,16 @@ MATTERS = 0.01  # of its fall so far: a loss matters while growing the others e-
 FIRST_WEIGHT = 1e-3  # of that loss, where the walk towards it sets out
 HALVINGS = 80  # of the others' weight, at most, on the way to where it no longer does
 
-Layout = Curve | ConvexSurface | Surface
+
+def layout(search: Search, n_points: int) -> Curve | Surface:
+    return (Curve if search.problem.m == 2 else Surface)(search, n_points)
 
 
-def layout(search: Search, n_points: int) -> Layout:
-    if search.problem.m == 2:
-        return Curve(search, n_points)
-    proven = search.supported and search.problem.m <= MOST_OBJECTIVES
-    return (ConvexSurface if proven else Surface)(search, n_points)
-
-
-def explore(search: Search, n_points: int) -> Layout:
+def explore(search: Search, n_points: int) -> Curve | Surface:
     """From the ends, find the front's shape. Restarts go on only while they find something."""
     for wave in range(WAVES + 1):
         plan = layout(search, n_points)
-        if len(search.update_front()) > 1 and not isinstance(plan, ConvexSurface):
+        if len(search.update_front()) > 1:
             plan.sketch()
         if search.problem.convex or wave == WAVES or not restart(search, n_points):
             break

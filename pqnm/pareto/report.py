@@ -43,7 +43,7 @@ def as_front(search: Search, chosen: Array, given: Array) -> Front:
 def _error(search: Search, rows: Array) -> float | None:
     """It is a share of the ranges of these rows, so `search.span` is fitted to them."""
     m, ends = search.problem.m, search.ends
-    if not (search.supported and 1 < m <= sandwich.MOST_OBJECTIVES and len(ends) and len(rows)):
+    if not (search.provable and len(ends) and len(rows)):
         return None
     if search.truncated or not all(search.results[k].success for k in [*ends, *rows]):
         return None

@@ -16,12 +16,11 @@ from pqnm._base.arrays import Array, dots
 from pqnm.pareto.search import Search, shares
 from pqnm.pareto.spread import ONE_POINT
 
-MOST_OBJECTIVES = 5  # beyond, the facets are too many
 RESOLUTION = 1e-13  # of the ranges: Qhull's rounding
 REAL_GAIN = 1e-12  # of its weighted values: a vertex must lie this far below the others' facet
 FARTHEST = 2.0  # ranges; further out, a point gains at most the augmentation for each more
 SHARE = 0.2  # each round adds this share of the points, so that the rounds are few
-TABLE_CHUNK = 10**6  # entries of the table of gaps that are formed at once
+TABLE_CHUNK = 10**6  # entries of a table of points against planes that are formed at once
 
 
 class Facets(NamedTuple):
@@ -63,10 +62,14 @@ def error_bounds(search: Search, inner: Facets) -> Array:
     table = np.column_stack([-inner.normals, inner.levels]).T
     table /= np.linalg.norm(inner.normals, 2 if m == 2 else 1, axis=1)
     found = np.zeros(len(inner.levels))
-    for some in np.array_split(vertices, 1 + len(vertices) * len(found) // TABLE_CHUNK):
+    for some in _chunks(vertices, len(found)):
         beyond = np.column_stack([some, np.ones(len(some))]) @ table
         np.maximum.at(found, beyond.argmax(axis=1), beyond.max(axis=1))
     return np.where(found > RESOLUTION, found, 0)
+
+
+def _chunks(rows: Array, columns: int) -> list[Array]:
+    return np.array_split(rows, 1 + len(rows) * columns // TABLE_CHUNK)
 
 
 def _outer_vertices(search: Search) -> Array:
@@ -76,7 +79,8 @@ def _outer_vertices(search: Search) -> Array:
     w, f = shares(weights), search.scaled(rows)
     levels = dots(w, f) - search.errors[rows] / weights.sum(axis=1)
     known = search.scaled(np.flatnonzero(search.usable))
-    unrefuted = levels <= (w @ known.T).min(axis=1) + ONE_POINT  # a known point may refute a solve
+    reached = np.concatenate([(some @ known.T).min(axis=1) for some in _chunks(w, len(known))])
+    unrefuted = levels <= reached + ONE_POINT  # a known point may refute a solve
     w, levels = w[unrefuted], levels[unrefuted]
     # Past an end, a front can go on only at rates steeper than the augmentation.
     lowest = np.full(m, -search.least_augmentation - RESOLUTION / 100)
@@ -98,10 +102,13 @@ def _outer_vertices(search: Search) -> Array:
 
 
 class Sandwich:
-    """Solve for the weights of the facets with the largest gaps, round after round."""
+    """Solve for the weights of the facets with the largest gaps, round after round.
 
-    def __init__(self, search: Search) -> None:
-        self.search, self._tried = search, set[bytes]()
+    A point `near` to a known one adds only its plane, unless it is a vertex.
+    """
+
+    def __init__(self, search: Search, near: float = ONE_POINT) -> None:
+        self.search, self.near, self._tried = search, near, set[bytes]()
         self._span = search.span  # the ranges change on the way, so facets are told apart in these
         self.whole = False  # whether the mixtures have been shown to be the whole front
 
@@ -136,11 +143,8 @@ class Sandwich:
             gain = (weights @ search.F[rows].T).min(axis=1) - dots(weights, search.F[new])
             spread = dots(weights, np.ptp(search.F[parents], axis=1))
             search.usable[new] &= gain > REAL_GAIN * spread
-        else:  # a known point that is found again adds only its plane
-            f = search.scaled(np.append(rows, new))
-            apart = scipy.spatial.distance.cdist(f[len(rows) :], f, "chebyshev")
-            apart[np.triu_indices(len(new), len(rows), apart.shape[1])] = np.inf
-            search.usable[new] &= apart.min(axis=1) > max(ONE_POINT, 10 * search.least_augmentation)
+        else:
+            search.drop_repeats(max(self.near, 10 * search.least_augmentation))
 
 
 def find_vertices(search: Search, most: int) -> Array:

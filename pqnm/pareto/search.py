@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pqnm import inputs
 from pqnm._base import evaluations
@@ -22,6 +23,7 @@ from pqnm.pareto.descent import DescentEngine
 from pqnm.problem import Problem
 from pqnm.result import Result
 
+MOST_OBJECTIVES = 5  # of a front whose error is proven; beyond, the facets are too many
 SAME_POINT = 7  # decimals of the scaled objectives
 SQUARE_AS_COST = 100  # a square is quicker as a cost than as a limit, so it counts for more
 LEAST_RAY = 0.05  # keeps a ray off the faces, where it would meet only weakly optimal points
@@ -77,6 +79,7 @@ class Search:
         self.direct = may_go_direct and direct.is_quicker(self.problem)
         # Whether each point's weights give a plane that no feasible point can pass.
         self.supported = self.problem.convex and runner.options.automatic
+        self.provable = self.supported and 2 <= m <= MOST_OBJECTIVES  # whether they bound its error
         self.results: list[Result] = []
         self.F = np.zeros((0, m))
         self.errors = np.zeros(0)  # by how much each weights·F may exceed its least value
@@ -234,18 +237,12 @@ class Search:
             weights += part * self.scaled_weights(rows)
         return base + X, weights, main
 
-    def add_mixtures(self, parents: Array, share: Array, normals: Array) -> Array:
-        """Add mixtures on flat faces of the front, with these normals. They need no solve."""
-        X = self.problem.region.clip(self.interpolate(parents, share)[0])
-        fun = self.problem.signs * (self.values(X) + self.problem.constants)
-        route, weights = self.results[parents[0, 0]].route, shares(normals / self.span)
-        corners = self.scaled(parents)  # an edge has many normals, and so no rates of exchange
-        ranks = np.linalg.matrix_rank(corners - corners[:, :1], 0.1**SAME_POINT)
-        runs = []
-        for x, f, w, rank in zip(X, fun, weights, ranks, strict=True):
-            runs.append(Result(x, f, "converged", _MIXED, 0, 1, 0, w, 0.0, route, None))
-            runs[-1].prices = w if rank == len(w) - 1 else None
-        return self.record(runs, np.full(len(runs), np.inf))
+    def drop_repeats(self, near: float) -> None:
+        """Keep off the front each point that is this near to an earlier one. Its plane counts."""
+        rows = np.sort(self.update_front())
+        spare = ~np.isin(rows, [*self.kept, *self.ends])
+        for first, later in sorted(scipy.spatial.KDTree(self.scaled(rows)).query_pairs(near)):
+            self.usable[rows[later]] &= not (spare[later] and self.usable[rows[first]])
 
     def forget_the_ends(self) -> None:
         """Start a new front. The rows stay, as starts and as proofs."""
@@ -265,9 +262,6 @@ class Search:
         self.span = np.where(span > self.least_span, span, self.span)
         rows = rows[distinct(self.scaled(rows).round(SAME_POINT))]
         return rows[np.lexsort(self.F[rows].T[::-1])]
-
-
-_MIXED = "A mixture of optimal vertices on one face of the front, so it is Pareto optimal."
 
 
 def shares(weights: Array) -> Array:

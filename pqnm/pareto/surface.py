@@ -1,15 +1,22 @@
-"""Three or more objectives with no proof: aim at even sites among the mixtures of known points."""
+"""Three or more objectives: aim at even sites among the mixtures of neighbouring points.
+
+Where the error can be proven, the points that it needs come first, and stay where they are.
+"""
 
 import numpy as np
 import scipy
 
 from pqnm._base.arrays import Array
+from pqnm.pareto.faces import fill_faces
+from pqnm.pareto.sandwich import Sandwich
 from pqnm.pareto.search import LEAST_RAY, Search, shares
 from pqnm.pareto.spread import ONE_POINT, equalize, farthest, relax, thinned, unevenness
 
 SURFACE_SKETCH = 12  # points that show a front's shape
+GOOD_ERROR = 0.01  # an error at which the second half of the points may go to the empty parts
+NEAR_REPEAT = 0.4  # of the spacing that the points would have along one range
 MIXTURES = 15  # candidate sites for each point that is wanted
-DOUBLINGS, MOVES = 20, 4  # at most: of doubling the points, and of moving them
+DOUBLINGS, MOVES = 20, 5  # at most: of doubling the points, and of moving them
 # Moving ends once the distances to the nearest neighbour are within this factor.
 UNEVEN_NEIGHBOURS = 1.45
 EMPTY = 0.8  # of the way from a tried site to the nearest known point: no front lies within this
@@ -22,18 +29,25 @@ class Surface:
         self.search, self.n_points = search, n_points
         self.tried = np.zeros((0, search.problem.m))  # sites, in the objectives' own units
         self.straight = np.zeros(0, dtype=bool)  # whether each run went for the nearest point
-        self.chosen = np.zeros(0, dtype=int)  # rows
+        self.fixed, self.chosen = search.kept, np.zeros(0, dtype=int)  # rows
 
     def sketch(self) -> None:
-        """Find a few points."""
-        self._grow(SURFACE_SKETCH)
+        """Find a few points, or those that lower the error most."""
+        if not self.search.provable:
+            return self._grow(SURFACE_SKETCH)
+        sandwich = Sandwich(self.search, NEAR_REPEAT / self.n_points)
+        sandwich.narrow(self.n_points // 2)
+        # Only a round that finds no further vertex shows that all are known, so allow it one.
+        exact = self.search.engine.simplex
+        self.fixed = sandwich.narrow(self.n_points + exact, 0 if exact else GOOD_ERROR)
+        if exact and sandwich.whole:
+            fill_faces(self.search, self.fixed, self.n_points)
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
-        self._grow(self.n_points // 2)
-        for _ in range(MOVES + 1):
-            rows = self.search.update_front()
-            if len(rows) < 2 or self.n_points == 1:
+        self._grow(self.n_points if self.search.provable else self.n_points // 2)
+        for _ in range(0 if self.search.provable else MOVES):
+            if len(rows := self.search.update_front()) < 2 or self.n_points == 1:
                 break
             f, kept = self.search.scaled(rows), np.isin(rows, self.chosen)
             whole = kept.sum() == self.n_points and kept[self._ends(f)].all()
@@ -51,7 +65,9 @@ class Surface:
     def choose(self) -> Array:
         """The rows of an even subset of the known points."""
         f = self.search.scaled(rows := self.search.update_front())
-        if self.n_points == 1 or len(rows) < 2:
+        if len(rows) <= self.n_points:
+            return rows
+        if self.n_points == 1 and not len(self.search.kept):
             return rows[f.max(axis=1).argsort()[:1]]
         return rows[self._spread(rows, f[:0])]
 
@@ -65,17 +81,22 @@ class Surface:
 
     def _spread(self, rows: Array, sites: Array) -> Array:
         """An even subset of the known points and the sites, numbered in that order."""
-        f, earlier = self.search.scaled(rows), np.flatnonzero(np.isin(rows, self.chosen))
-        points, kept = np.vstack([f, sites]), np.flatnonzero(np.isin(rows, self.search.kept))
-        ends = np.array([*dict.fromkeys([*kept, *self._ends(f)])])[: self.n_points]
-        picks = np.append(ends, np.setdiff1d(earlier, ends))[: self.n_points]
-        picks = thinned(points, picks, len(ends))
-        picks = np.append(
-            picks, farthest(points, points[picks], self.n_points - len(picks), ONE_POINT)
+        f, count = self.search.scaled(rows), self.n_points
+        kept, fixed, earlier = (
+            np.flatnonzero(np.isin(rows, some))
+            for some in (self.search.kept, self.fixed, self.chosen)
         )
-        if not len(earlier):
-            picks = relax(points, picks, len(ends), len(f))
-        return equalize(points, picks, len(ends), len(f))
+        still = [*dict.fromkeys([*kept, *self._ends(f), *fixed])]
+        points, picks = (
+            np.vstack([f, sites]),
+            np.array([*dict.fromkeys([*still, *earlier])][:count]),
+        )
+        picks = picks if self.search.provable else thinned(points, picks, len(still))
+        picks = np.append(picks, farthest(points, points[picks], count - len(picks), ONE_POINT))
+        if self.search.provable:
+            return picks
+        picks = picks if len(earlier) else relax(points, picks, len(still), len(f))
+        return equalize(points, picks, len(still), len(f))
 
     def _grow(self, count: int) -> None:
         """Aim at the widest holes, doubling the points each time, until there are `count`."""
@@ -123,5 +144,9 @@ class Surface:
         idle = (weights < RIM * search.augmentation) & (sites > LEAST_RAY) & rim
         idle &= (~idle & ~flat).sum(axis=1, keepdims=True) > 1
         self.straight = np.append(self.straight, ~idle.any(axis=1))
-        search.needed.update(rows := search.solve_toward(X, sites, weights, warm, idle | flat))
+        rows = search.solve_toward(X, sites, weights, warm, idle | flat)
+        if not search.problem.convex:  # a failure may hide a part of the front
+            search.needed.update(rows)
+        if search.provable and not search.engine.simplex:  # runs aimed at a hole meet on its edge
+            search.drop_repeats(NEAR_REPEAT / self.n_points)
         return rows

@@ -14,8 +14,8 @@ from pqnm.pareto.limits import Limits, read_limits
 from pqnm.pareto.plan import explore, find_or_cut_ends, layout, restrict
 from pqnm.pareto.report import as_front, warn
 from pqnm.pareto.resume import check_start, take_in
-from pqnm.pareto.sandwich import MOST_OBJECTIVES, Sandwich
-from pqnm.pareto.search import Search, searching
+from pqnm.pareto.sandwich import Sandwich
+from pqnm.pareto.search import MOST_OBJECTIVES, Search, searching
 from pqnm.problem import Problem, check_problem
 
 LEAST_ERROR = 1e-5  # a solve is checked to a tenth of this, and the points would be too many
@@ -185,7 +185,7 @@ def _check_error(search: Search, error: float) -> None:
         reason = "the objectives are not known to be convex. If they are, say convex=True"
     elif not search.supported:
         reason = 'a number for omega does not show that a point is optimal. Use omega="auto"'
-    elif not 2 <= search.problem.m <= MOST_OBJECTIVES:
+    elif not search.provable:
         reason = f"that needs 2 to {MOST_OBJECTIVES} objectives, not {search.problem.m}"
     elif error < LEAST_ERROR and not (search.direct and search.engine.simplex):
         reason = f"unless the problem is linear, it must be at least {LEAST_ERROR:g}"
