@@ -58,7 +58,7 @@ def _local_units(
     """
     horizon = np.where(problem.on_a_bound(runs.at.x), 0, np.abs(runs.at.x))
     horizon = np.where(horizon > 0, horizon, np.abs(d))
-    hints = ScaleHints(hints.extent, hints.least_scale, w)
+    hints = replace(hints, weights=w)
     (unit, scales), (smooth_unit, smooth_scales) = (
         units_and_scales(runs.at, units, hints, horizon, problem.width)
         for units in (runs.units, replace(runs.units, steepness=0 * runs.units.steepness))

@@ -92,6 +92,7 @@ def _first_state(
         nit=np.zeros(k, int),
         extent=extent,
         first_size=np.maximum(extent, units.unit),
+        first_scale=units.scale,
         scalarization=goal,
         offset=offset,
         lam=lam,

@@ -32,7 +32,8 @@ class Model(NamedTuple):
 def newtons_model(damping: Damping, runs: Runs, sizes: Sizes, steps: Steps) -> Model:
     oracle, problem, goal = damping.oracle, damping.problem, runs.scalarization
     at, w = _with_fresh_errors(oracle, runs), sizes.weights(steps.lam)
-    hints = ScaleHints(runs.extent, 0 * at.g if goal is None else goal.least_scale, w)
+    floor = 0 * at.g if goal is None else goal.least_scale
+    hints = ScaleHints(runs.extent, floor, w, runs.first_scale)
     # A step shows which bounds hold their variables, unless there was none at all.
     held = problem.on_a_bound(at.x) & (steps.d == 0) & steps.d.any(axis=1, keepdims=True)
     dense = problem.n <= HESSIANS_UP_TO or (problem.has_hessians and damping.curvature.dense)

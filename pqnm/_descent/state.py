@@ -74,6 +74,7 @@ class Runs(Batch):
     nit: Array  # the steps taken
     extent: Array  # (k, n): the largest |x_j| so far
     first_size: Array  # (k, n): of each variable, or of its unit
+    first_scale: Array  # (k, m): of each objective
     scalarization: Scalarization | None
     offset: Array  # how far each term of the max lies below the largest
     lam: Array  # the last multipliers of (8); the step length λ is `step`

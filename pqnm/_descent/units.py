@@ -39,10 +39,11 @@ class ScaleHints(Batch):
     extent: Array  # (k, n): the largest |x_j| so far
     least_scale: Array  # (k, m)
     weights: Array | None  # (k, m); without them, all objectives matter alike
+    first_scale: Array | None = None  # (k, m): the scales at the start, once there are any
 
 
 def units_and_scales(
-    at: Points, units: Units, hints: ScaleHints, horizon: Array, width: Array, start: bool = False
+    at: Points, units: Units, hints: ScaleHints, horizon: Array, width: Array
 ) -> tuple[Array, Array]:
     """The units and the scales, where x_j can go as far as `horizon`."""
     slope, curvature, w = np.abs(at.G) + units.steepness, units.curvature, hints.weights
@@ -59,7 +60,7 @@ def units_and_scales(
     floor = np.maximum(floor, hints.least_scale)
     scale = np.maximum(_scale(slope, curvature, near), floor)
     if not scale.all():
-        scale = np.where(scale > 0, scale, _scale_at_zero(at, units, width, start))
+        scale = np.where(scale > 0, scale, _scale_at_zero(slope, units, hints, width))
     if w is not None and w.shape[1] > 1:  # an objective counts for no more than its weight allows
         total = _scale(w[:, None] @ slope, w[:, None] @ curvature, near)[:, 0]
         total = np.maximum(total, dots(w, floor))[:, None]
@@ -82,25 +83,22 @@ def _scale(slope: Array, curvature: Array, horizon: Array) -> Array:
     return np.where(found < np.inf, found, 0)
 
 
-def _scale_at_zero(at: Points, units: Units, width: Array, start: bool) -> Array:
-    """Where x has no size, fall back on the curvature, the widths, and the last unit in turn.
+def _scale_at_zero(slope: Array, units: Units, hints: ScaleHints, width: Array) -> Array:
+    """Where x has no size, a start guesses from the curvature, the widths or the last unit.
 
-    That may be far too much, since the slope of h_i lasts only as far as its kinks. It will do for
-    a `start`, but would hide any step from the judge, which gets at most |h_i|. Where that is 0,
-    it gets at most the scale of g_i alone.
+    That may be far too much, since a kink or a constraint can hold back any slope. So from then on
+    the guess counts only as much as a size does once x has left it for 0.
     """
-    slope, curvature, last = np.abs(at.G) + units.steepness, units.curvature, units.unit[:, None]
-    curved, scale = np.where(curvature > 0, width, 0), np.zeros_like(at.g)
+    curvature, last = units.curvature, units.unit[:, None]
+    scale = 0 * hints.least_scale if hints.first_scale is None else hints.first_scale
+    scale = LEAST_OF_EXTENT * scale
     for found in (
-        _scale(slope, curvature, curved),
+        _scale(slope, curvature, np.where(curvature > 0, width, 0)),
         _scale(slope, curvature, np.nan_to_num(width, posinf=0)),
         _scale(slope, curvature, last) + (curvature * last**2).max(axis=2),
     ):
         scale = np.where(scale > 0, scale, found)
-    if start:
-        return scale
-    most = np.where(at.h != 0, np.abs(at.h), _scale(np.abs(at.G), curvature, curved))
-    return np.where(most > 0, np.minimum(scale, most), scale)
+    return scale
 
 
 def first_units(oracle: Oracle, at: Points, hints: ScaleHints, guess: Array | None) -> Units:
@@ -138,7 +136,7 @@ def measure(
     if start:
         trusted = np.inf if known else CURVATURE_REACH * horizon
         horizon = np.where(curvature.any(axis=1), trusted, horizon)
-    unit, scale = units_and_scales(at, units, hints, horizon, problem.width, start)
+    unit, scale = units_and_scales(at, units, hints, horizon, problem.width)
     steps = oracle.probe_steps(at, guess)
     unit = _within_the_set(problem, np.where(overshot, steps, unit), hints.extent)
     unit = np.where(problem.width > 0, unit, np.minimum(unit, guess))  # no probe can move the rest

@@ -41,7 +41,7 @@ def descent_payoff(starts: Starts, X: Array, accuracy: float) -> Payoff:
     oracle, size = Oracle(problem, m), np.abs(X).max(axis=0)
     at = oracle.with_noise(starts.points(X), np.eye(m, dtype=bool))
     extent = np.maximum(size, np.abs(starts.first[0]))
-    hints = ScaleHints(np.tile(extent, (m, 1)), 0 * at.g, np.eye(m))
+    hints = ScaleHints(np.tile(extent, (m, 1)), 0 * at.g, np.eye(m), np.tile(starts.scale, (m, 1)))
     units = measure(oracle, at, hints, np.tile(starts.unit, (m, 1)), start=False, dense=False)[0]
 
     # Row i of each of these is about F_i at end i. A function's slope may be infinite on a bound,

@@ -30,7 +30,7 @@ class Starts:
             at = checked_points(Oracle(problem, 1), self.first, "the start x0", moved)
         else:
             at = self._into_the_domain()
-        self.first, self.values, self.unit = at.x, at.g + at.h, self._units(at)
+        self.first, self.values, (self.unit, self.scale) = at.x, at.g + at.h, self._units(at)
 
     def random(self, count: int) -> Array:
         """Points within the bounds, or about a unit from `first` where there are none."""
@@ -77,10 +77,10 @@ class Starts:
         return np.asarray((order + self.rng.random((count, n))) / count)
 
     @np.errstate(all="ignore")  # an objective that ignores a variable gives it no unit
-    def _units(self, at: Points) -> Array:
+    def _units(self, at: Points) -> tuple[Array, Array]:
         """The longest unit that an objective gives each variable: x may minimise the others."""
         hints = ScaleHints(np.abs(at.x), 0 * at.g, None)
         units = first_units(Oracle(self.problem, 1), at, hints, None)
         own = own_units(np.abs(at.G) + units.steepness, units.curvature, units.scale)[0]
         shift = np.median(np.where(np.isfinite(own), own / units.unit, 1), axis=1).max()
-        return np.asarray(units.unit[0] * max(shift, 1))
+        return units.unit[0] * max(shift, 1), units.scale[0]
