@@ -58,8 +58,8 @@ class Body:
         for _ in range(TRIES):
             found = self._nearest(z, self.unit)
             step = abs((found.z[: self.n] - z[: self.n]) / self.unit).max()
-            if found.status != SOLVED:  # too far out for the solver, so come part of the way in
-                z = self.middle[0] + (z - self.middle[0]) / ZOOM
+            if found.status != SOLVED or (step > 1 and found.error > found.value):
+                z = self.middle[0] + (z - self.middle[0]) / ZOOM  # too far out for the solver
             elif step > 1:  # a long step ends with a large error
                 z = found.z
             else:

@@ -49,6 +49,7 @@ HARD = {
     "auto/10102555": "a difference that was fitted far away, and is now drowned in its own rise",
     907525: "an end whose own scale dwarfs the front",
     3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
+    7007431: "a start so far from the set that a solver creeps towards it",
     718226: "a redundant equation, and a start at the origin",
     "banded/106": "a minimiser far out on a flat, which inflates a range",
     "many/129": "a range that is inflated beyond the other objectives' digits",
