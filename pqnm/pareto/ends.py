@@ -172,9 +172,8 @@ def _less_augmented(search: Search, ends: Array, lowest: Array) -> Array:
         rows = search.minimize(weights, ends[cut])
         change = search.scaled(rows) - search.scaled(ends[cut])
         better = (change[np.arange(len(cut)), cut] < 0) & (change.max(axis=1) > visible)
-        if not (better := better & search.usable[rows]).any():
-            break
-        ends[cut[better]], search.least_augmentation = rows[better], less
+        if (better := better & search.usable[rows]).any():
+            ends[cut[better]], search.least_augmentation = rows[better], less
     return ends
 
 

@@ -190,3 +190,22 @@ def test_a_start_that_leaves_no_room_for_an_end_draws_a_warning():
     part = pqnm.pareto_front(problem, 5, limits={"F1": 0.5})
     with pytest.warns(RuntimeWarning, match="does not reach the best value of F2"):
         pqnm.pareto_front(problem, 5, start=part)
+
+
+@ENGINES
+def test_an_objective_with_no_weight_still_breaks_ties(options):
+    """F₁ is least wherever x₁ = 0, and F₂ then wants x₂ = 2."""
+    goals = [Quadratic(np.diag([1, 0])), pqnm.Norm(1, [1, 2]) + Linear([0, 0])]
+    problem = Problem(goals, subject_to=Box(-9, 5))
+    run = pqnm.pareto_point(problem, weights=[1, 0], x0=[4, -7], **options)
+    assert run.success, run.message
+    assert run.fun == pytest.approx([0, 1], abs=1e-3)
+
+
+@ENGINES
+@pytest.mark.parametrize("price", [1e7, 1e9])
+def test_a_forbidding_price_does_not_cut_off_the_cheapest_plan(price, options):
+    """From the second plant to the first, the cost falls by 1e-6 of its range or less."""
+    goals = [Linear([10, 20, price]), pqnm.Norm(1, matrix=[[9, 4, 0]]) + Linear(0)]
+    problem = Problem(goals, subject_to=[Box(0, 100), Linear([1, 1, 1]) >= 100])
+    assert pqnm.pareto_front(problem, 5, **options).F[0] == pytest.approx([1000, 900], rel=1e-2)
