@@ -29,7 +29,7 @@ class Surface:
         self.search, self.n_points = search, n_points
         self.tried = np.zeros((0, search.problem.m))  # sites, in the objectives' own units
         self.straight = np.zeros(0, dtype=bool)  # whether each run went for the nearest point
-        self.fixed, self.chosen = search.kept, np.zeros(0, dtype=int)  # rows
+        self.proving = self.chosen = np.zeros(0, dtype=int)  # rows: for the error, and so far
 
     def sketch(self) -> None:
         """Find a few points, or those that lower the error most."""
@@ -39,14 +39,17 @@ class Surface:
         sandwich.narrow(self.n_points // 2)
         # Only a round that finds no further vertex shows that all are known, so allow it one.
         exact = self.search.engine.simplex
-        self.fixed = sandwich.narrow(self.n_points + exact, 0 if exact else GOOD_ERROR)
+        self.proving = sandwich.narrow(self.n_points + exact, 0 if exact else GOOD_ERROR)
         if exact and sandwich.whole:
-            fill_faces(self.search, self.fixed, self.n_points)
+            fill_faces(self.search, self.proving, self.n_points)
 
     def fill(self) -> Array:
         """Find the rest. Returns their rows."""
-        self._grow(self.n_points if self.search.provable else self.n_points // 2)
-        for _ in range(0 if self.search.provable else MOVES):
+        if self.search.provable:
+            self._grow(self.n_points)
+            return self.choose()
+        self._grow(self.n_points // 2)
+        for _ in range(MOVES):
             if len(rows := self.search.update_front()) < 2 or self.n_points == 1:
                 break
             f, kept = self.search.scaled(rows), np.isin(rows, self.chosen)
@@ -81,19 +84,15 @@ class Surface:
 
     def _spread(self, rows: Array, sites: Array) -> Array:
         """An even subset of the known points and the sites, numbered in that order."""
-        f, count = self.search.scaled(rows), self.n_points
-        kept, fixed, earlier = (
-            np.flatnonzero(np.isin(rows, some))
-            for some in (self.search.kept, self.fixed, self.chosen)
-        )
-        still = [*dict.fromkeys([*kept, *self._ends(f), *fixed])]
-        points, picks = (
-            np.vstack([f, sites]),
-            np.array([*dict.fromkeys([*still, *earlier])][:count]),
-        )
-        picks = picks if self.search.provable else thinned(points, picks, len(still))
+        search, count = self.search, self.n_points
+        points = np.vstack([f := search.scaled(rows), sites])
+        some = search.kept, self.proving, self.chosen
+        kept, proving, earlier = (np.isin(rows, k).nonzero()[0] for k in some)
+        still = [*dict.fromkeys([*kept, *self._ends(f), *proving])]
+        picks = np.array([*dict.fromkeys([*still, *earlier])])[:count]
+        picks = thinned(points, picks, len(still))
         picks = np.append(picks, farthest(points, points[picks], count - len(picks), ONE_POINT))
-        if self.search.provable:
+        if search.provable:
             return picks
         picks = picks if len(earlier) else relax(points, picks, len(still), len(f))
         return equalize(points, picks, len(still), len(f))
