@@ -8,7 +8,7 @@ import bisect
 
 import numpy as np
 
-from pqnm._base.arrays import Array, norms
+from pqnm._base.arrays import Array, dots, norms
 from pqnm.pareto.faces import add_mixtures
 from pqnm.pareto.sandwich import find_vertices
 from pqnm.pareto.search import Search
@@ -104,7 +104,7 @@ class Curve:
         bend = left * (1 - t) * (1 - 3 * t) + right * t * (3 * t - 2)
         long = chords[:, None] > 1.5 * chords.sum() / max(self.n_points - 1, 1)
         lengths = width / SLICES * np.sqrt((1 + np.clip(chord + long * bend, -1, 1) ** 2) / 2)
-        self.sags = width * left, -width * right
+        self.sags = width * np.hstack([left, -right])
         self.arc = np.append(0, np.cumsum(lengths * ~self.broken[:, None]))
         return True
 
@@ -160,10 +160,9 @@ class Curve:
             return add_mixtures(search, parents, share, sides[:, ::-1])
         X, weights, nearer = search.interpolate(parents, share)
         if search.problem.convex:  # there are no holes, and the cubic shows how far the front sags
-            sag = t * (1 - t) * ((1 - t) * self.sags[0][link, 0] + t * self.sags[1][link, 0]) / 2
+            tangents = share[:, ::-1] * self.sags[link]  # beside a corner, they stop the cubic
+            sag = np.maximum(dots(tangents, share**2), tangents.max(axis=1)) / 2
             sites = search.scale(targets) + np.minimum(sag, 0)[:, None]
-            f, least = search.scaled(parents), (np.minimum(t, 1 - t)[:, None] / 2) ** 2
-            sites = np.maximum(sites, f.min(axis=1) + least * np.ptp(f, axis=1))  # between the two
             search.solve_toward(X, sites, weights, nearer)
             return
         # Neighbours on the front may be far apart in x. So after the blend, try each of them,
