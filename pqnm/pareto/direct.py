@@ -111,11 +111,21 @@ class DirectEngine:
         if answers and not self.simplex:
             Z, reach = np.array([answer.z for answer in answers]), answers[0].reach
             unit = self._units(centre := Z.mean(axis=0), reach)
-            moves = np.ptp(Z[:, : len(unit)], axis=0)
+            found = [run.x for run in runs if run.success]  # also by the descent
+            moves = np.ptp(np.vstack([Z[:, : len(unit)], *found]), axis=0)
             moved = moves > ON_A_KINK[0] * np.minimum(unit, reach)
             spread = np.median((moves / unit)[moved]) if moved.any() else 1 / SPREAD
             reach = np.maximum(unit * np.clip(spread, 1 / SPREAD, SPREAD), moves / 2)
-            self._restate(centre, reach)
+            self._restate(centre, np.maximum(reach, self._least_reach(centre, ends, moves)))
+
+    @np.errstate(all="ignore")  # a variable with no slope has no such limit
+    def _least_reach(self, centre: Array, ends: Array, moves: Array) -> Array:
+        """A variable that is idle at the ends may be needed between, and no check sees far beyond
+        its reach. So that shrinks only in step with the others', or where its slope is steep.
+        """
+        before, slopes = self.scaled.reach, abs(self.stated.gradients(centre))[:, : len(moves)]
+        whole_range = np.fmin.reduce(np.ptp(self.search.F[ends], axis=0)[:, None] / slopes)
+        return np.asarray(np.fmin(before * min((moves / before).max(), 1), whole_range))
 
     def typical_changes(self) -> Array:
         return np.where(self.scaled.changes > 0, self.scaled.changes, 1.0)

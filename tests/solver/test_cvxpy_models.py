@@ -229,3 +229,33 @@ def test_assign_tells_a_variable_from_an_objective_of_the_same_name():
         cost.value = other.value = None
         problem.assign(point)
         assert [cost.value, other.value] == pytest.approx([1, 2])
+
+
+def fleet(seed, price):
+    """Plants with rising costs. The last has no emissions, and a forbidding price."""
+    rng, output = np.random.default_rng(seed), cp.Variable(8, nonneg=True)
+    prices = np.append(np.sort(rng.uniform(5, 30, 7)), price)
+    rates = np.append(np.sort(rng.uniform(2, 10, 7))[::-1], 0)
+    cost = prices @ output + rng.uniform(0, 0.05, 8) @ cp.square(output)
+    return cost, rates @ output, [cp.sum(output) >= 100, output <= 100], output
+
+
+@pytest.mark.parametrize("price", [1e7, 1e10])
+@pytest.mark.parametrize("seed", range(12, 18))
+def test_a_plant_that_is_idle_at_both_ends_still_runs_between(seed, price):
+    cost, co2, limits, _ = fleet(seed, price)
+    front = pqnm.pareto_front(Problem.from_cvxpy([cost, co2], limits), 5, limits={"F1": 3500})
+    cost, co2, limits, output = fleet(seed, 0)
+    for F, w in zip(front.F[1:-1], front.weights[1:-1], strict=True):
+        best = cp.Problem(cp.Minimize(w[0] * cost + w[1] * co2), [*limits, output[-1] == 0])
+        assert w @ F <= best.solve(cp.CLARABEL) + 1e-4 * w @ np.ptp(front.F, axis=0)
+
+
+@pytest.mark.parametrize("price", [1e3, 1e4, 1e5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_front_with_a_corner_and_a_flat_tail_is_evenly_spaced(seed, price):
+    cost, co2, limits, _ = fleet(seed, price)
+    F = pqnm.pareto_front(Problem.from_cvxpy([cost, co2], limits), 20, limits={"F1": 9000}).F
+    gaps = np.linalg.norm(np.diff(F / np.ptp(F, axis=0), axis=0), axis=1)
+    assert len(F) == 20
+    assert gaps.max() < 1.1 * gaps.mean()
