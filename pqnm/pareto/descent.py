@@ -18,14 +18,13 @@ from pqnm._base.tolerances import EPS
 from pqnm._descent.state import Scalarization
 from pqnm._forms.scaled import Question
 from pqnm.pareto.path import Path
-from pqnm.pareto.payoff import Payoff, descent_payoff
+from pqnm.pareto.payoff import LEAST_SCALE, Payoff, descent_payoff
 from pqnm.pareto.starts import Starts
 from pqnm.result import Result
 
 if TYPE_CHECKING:
     from pqnm.pareto.search import Search
 
-LEAST_SCALE = 1e-4  # of an objective's range: the least scale that a run gives it
 IGNORED = 100  # ranges: a level this high keeps an objective out of the max
 RAISES, RAISE = 8, 100  # how often ρ may be raised, and by which factor
 AT_RISK = 0.1  # of the time that is left: what one batch may take, since the deadline voids it
@@ -65,27 +64,37 @@ class DescentEngine:
             asked, lam = [questions[k] for k in some], None if guess is None else guess[some]
             runs = self._within_limits(asked, X[some], earlier, lam)
             self._pace = (time.monotonic() - began) / size
-            error = self.runner.options.tol * search.span + search.noise
-            yield some, runs, np.array([run.weights @ error for run in runs])
+            yield some, runs, np.array([self._error(run) for run in runs])
+
+    def _error(self, run: Result) -> float:
+        """`tol` of each range, or of the value while that is unknown; on a limit, of its leeway."""
+        search, F = self.search, self.problem.signs * run.fun - self.problem.constants
+        size = search.span if search.ranged else np.fmin(search.span, np.abs(F))
+        size = np.where(search.limits - F <= search.allowed, search.allowed, size)
+        return float(run.weights @ (self.runner.options.tol * size + search.noise * search.ranged))
 
     def _within_limits(
         self, questions: list[Question], X: Array, warm: list[Result], guess: Array | None
     ) -> list[Result]:
-        """Runs that pass a limit go on with a larger ρ, for as long as that brings them nearer."""
+        """Runs that pass a limit go on with a larger ρ, for as long as that brings them nearer.
+
+        Unless the problem is convex they start again, since no slope may lead back.
+        """
         limits = np.array([question.limits for question in questions])
         runs = self._run(questions, X, warm, guess, 1.0)
         last = np.full(len(runs), np.inf)
         for raised in range(1, RAISES + 1) if np.isfinite(limits).any() else ():
-            X = np.array([run.x for run in runs])
-            over = self.search.values(X) - limits - self.search.allowed / 2
+            reached = np.array([run.x for run in runs])
+            over = self.search.values(reached) - limits - self.search.allowed / 2
             excess = (over / self.search.span).max(axis=1)
             going = [run.status != "max_time" for run in runs] & (excess > 0)
             going &= (excess < last / 2) | (raised <= RAISES / 2)
             if not len(rows := np.flatnonzero(going)):
                 break
             asked, before, last = [questions[k] for k in rows], [runs[k] for k in rows], excess
-            X = np.array([self.first[0] if run.status == "diverged" else run.x for run in before])
-            for k, run in zip(rows, self._run(asked, X, before, None, RAISE**raised), strict=True):
+            lost = [[run.status == "diverged" or not self.problem.convex] for run in before]
+            Y = np.where(lost, X[rows], reached[rows])
+            for k, run in zip(rows, self._run(asked, Y, before, None, RAISE**raised), strict=True):
                 vars(run).update(total_counts([runs[k], run]))
                 runs[k] = run
         return runs
@@ -156,14 +165,16 @@ class DescentEngine:
         if not (options.automatic and options.searches):
             run = self.by_default(weights[None], self.first)[0]
         X = np.vstack([start, run.x, problem.region.clip(run.x + EXTRAPOLATIONS * (run.x - start))])
-        sums = np.add(*problem.values(X))[:, weights > 0] @ weights[weights > 0]
+        F = np.add(*problem.values(X))
+        sums = F[:, weights > 0] @ weights[weights > 0]
         if run.success or not sums[1] < sums[0]:
             return None
         far_gone = norms(run.x / np.maximum(np.abs(start), self.starts.unit)) > FAR_GONE
         if sums[1] < -1 / np.finfo(float).tiny ** 0.5 or (far_gone and run.status == "diverged"):
             return np.asarray(sums)
-        blocked = self.runner.projection.outside(X[2:]).any() or np.array_equal(X[-1], X[-2])
-        return sums if not blocked and np.all(np.diff(sums[1:]) <= 0) else None
+        endless = np.isinf(problem.box) & [run.x < start, run.x > start]
+        inside = ~self.runner.projection.outside(X[2:]) & self.search.within(F[2:])
+        return sums if endless.any() and inside.all() and np.all(np.diff(sums[1:]) <= 0) else None
 
     def centre_on(self, ends: Array) -> None:
         """Each run finds its own units."""

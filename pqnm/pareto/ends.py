@@ -100,12 +100,12 @@ def settle_ends(search: Search, lowest: Array, again: bool = False) -> None:
 
 
 def check_ends(search: Search, rows: Array) -> None:
-    """Doubt a front whose best value of some objective has been beaten by any run at all."""
+    """Doubt a front if any run at all has beaten a best value, or an end breaks a limit."""
     good = [run.success for run in search.results] & search.within(search.F)
     loss = search.F[rows].min(axis=0) - search.F[good].min(axis=0, initial=np.inf)
     allowed = SHORT * search.span + NOISE_MARGIN * search.noise
     allowed = allowed if len(rows) > 1 else NOISE_MARGIN * search.least_span
-    for i in np.flatnonzero(loss > allowed):
+    for i in np.flatnonzero((loss > allowed) | ~search.within(search.F[search.ends])):
         search.warnings.append(f"It does not reach the best value of {search.names[i]}.")
 
 
@@ -120,8 +120,9 @@ def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, A
         before = search.span
         if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             payoff = search.engine.payoff(ends)
-            size = np.abs(search.F[ends]).max(axis=0).clip(least, before)  # for ends that have met
-            search.span = payoff.ranges(size if search.direct else before)
+            size = np.abs(search.F[ends]).max(axis=0)  # it bounds a range that a solver has missed
+            tells = search.direct & (least < size) & (size < before)
+            search.span = payoff.ranges(np.where(tells, size, before))
         if m > 2:
             rim = _find_the_rim(search, ends, before, payoff)
             rise = search.F[rim].diagonal() - search.F[ends].min(axis=0)

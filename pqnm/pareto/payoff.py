@@ -11,6 +11,8 @@ from pqnm._descent.step import refined_change
 from pqnm._descent.units import ScaleHints, measure
 from pqnm.pareto.starts import Starts
 
+LEAST_SCALE = 1e-4  # of an objective's range: the least scale that a run gives it
+
 
 class Payoff(NamedTuple):
     """End i is the point that minimises F_i."""
@@ -54,7 +56,8 @@ def descent_payoff(starts: Starts, X: Array, accuracy: float) -> Payoff:
 
     # An end misses its minimum by the rounding of x, by the stop, and by its gradient's error.
     # A common minimiser is placed as well as the shortest of the ends' units allows.
-    shortest = units.unit.min(axis=0)
+    # A variable counts by its own size, as for the judge, lest a forbidding price hide a front.
+    shortest = size.clip(*np.outer([LEAST_SCALE, 1], units.unit.min(axis=0)))
     scale = np.minimum(units.scale.diagonal(), (slope + curvature * shortest) @ shortest)
     missed = ROUNDING * slope @ size + (10 * ROUNDING) ** 2 * typical
     missed += 10 * accuracy**2 * scale

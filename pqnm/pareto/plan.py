@@ -5,7 +5,7 @@ import numpy as np
 from pqnm._forms.scaled import Question
 from pqnm.pareto.curve import Curve
 from pqnm.pareto.ends import Unattained, Unbounded, find_ends
-from pqnm.pareto.limits import Limits
+from pqnm.pareto.limits import LEEWAY, Limits
 from pqnm.pareto.restarts import restart
 from pqnm.pareto.search import Search
 from pqnm.pareto.surface import Surface
@@ -58,13 +58,15 @@ def prepare(search: Search, ranges: bool) -> None:
 def restrict(search: Search, limits: Limits) -> None:
     """Put the limits in force, and find the ends of what they leave."""
     prepare(search, ranges=False)
-    row = limits.best(Question(1 / search.span, limits.bounds))
-    if not limits.met(row):
+    room = limits.bounds - search.ideal  # it bounds the new range, which may be a billionth
+    span = np.where(room > LEEWAY * limits.sizes, np.minimum(search.span, room), search.span)
+    row = limits.best(Question(1 / span, limits.bounds))
+    if limits.excess(row).max() > LEEWAY:
         search.warnings.append(
             f"No point within the limits was found. {search.results[row].message}"
         )
     known = np.flatnonzero(search.usable & search.within(search.F))
-    search.engine.first = search.x(np.array([row]))
+    search.engine.first, search.span = search.x(np.array([row])), span
     search.forget_the_ends()
     find_or_cut_ends(search)
     if len(set(search.ends)) > 1 and not search.problem.convex:

@@ -117,8 +117,6 @@ def pareto_front(
                 if len(chosen) > 1:
                     few = f"Only {len(chosen)} of {n_points} points were told apart."
                     search.warnings.append(few)
-            if len(chosen) and (error or n_points >= problem.m):
-                check_ends(search, chosen)
         except OutOfTime:
             chosen = so_far()
             search.warnings.append(f"The time ran out, at max_time = {max_time:g} seconds.")
@@ -128,6 +126,8 @@ def pareto_front(
             vars(interrupt)["front"] = front
             raise
     front = as_front(search, chosen, given)
+    if len(front) and len(search.ends) and (error or n_points >= problem.m):
+        check_ends(search, np.array(front._rows))
     if error is not None and not (front.error is not None and front.error <= error):
         search.warnings.append(f"Its proven error is {front.error}, where {error:g} was asked for.")
     warn(search, n_points if len(chosen) > 1 else 0, "The front may be incomplete")

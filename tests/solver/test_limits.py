@@ -137,9 +137,10 @@ def test_a_zoomed_front_runs_from_limit_to_limit(options):
     assert [run.rates().loc["co2", "cost"] for run in front] == pytest.approx([2] * 5, rel=1e-4)
 
 
-def test_a_zoom_into_a_concave_front():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_zoom_into_a_concave_front(seed):
     problem = Problem.from_function(lambda x: [x[0], 1 - x[0] ** 2], subject_to=Box(0, 1), n=1)
-    front = pqnm.pareto_front(problem, 8, limits={"F1": 0.6, "F2": 0.91})
+    front = pqnm.pareto_front(problem, 8, limits={"F1": 0.6, "F2": 0.91}, seed=seed)
     assert len(front) == 8
     assert front.X[[0, -1], 0] == pytest.approx([0.3, 0.6], abs=1e-5)
 
@@ -209,3 +210,35 @@ def test_a_forbidding_price_does_not_cut_off_the_cheapest_plan(price, options):
     goals = [Linear([10, 20, price]), pqnm.Norm(1, matrix=[[9, 4, 0]]) + Linear(0)]
     problem = Problem(goals, subject_to=[Box(0, 100), Linear([1, 1, 1]) >= 100])
     assert pqnm.pareto_front(problem, 5, **options).F[0] == pytest.approx([1000, 900], rel=1e-2)
+
+
+CO2 = {
+    "linear": Linear([9, 4, 0, 0]),
+    "norm": pqnm.Norm(1, matrix=[[9, 4, 0, 0]]) + Linear(0),
+    "square": LeastSquares([[9, 4, 0, 0]], [0]),
+}
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "bfgs"}], ids=str)
+@pytest.mark.parametrize("co2", CO2)
+@pytest.mark.parametrize("price", [1e7, 1e9])
+@pytest.mark.parametrize("limits", [{"cost": 5000}, {"imports": 0}], ids=str)
+def test_limits_that_rule_out_a_forbidding_price_leave_a_whole_front(limits, price, co2, options):
+    goals = {"cost": Linear([10, 20, price, 2 * price]), "co2": CO2[co2]}
+    goals |= {"imports": Linear([0, 0, 1, 1])} if "imports" in limits else {}
+    problem = Problem(goals, subject_to=[Box(0, 100), Linear([1, 1, 1, 1]) >= 100])
+    X = pqnm.pareto_front(problem, 5, limits=limits, **options).X
+    assert len(X) == 5
+    np.testing.assert_allclose(X[[0, -1], :2], [[100, 0], [0, 100]], atol=0.1)
+
+
+def test_a_run_that_fails_short_of_a_limit_is_not_called_unbounded():
+    problem = Problem([Linear([-1.0]), Quadratic([[2e-3]])])
+    run = pqnm.pareto_point(problem, limits={"F2": 1e9}, weights=[1, 0], method="pgm", max_iter=1)
+    assert run.status == "max_iter"
+
+
+def test_nor_is_one_that_fails_short_of_a_far_bound():
+    goals = [Smooth(lambda x: -np.log1p(x[0]), convex=True), Linear([1])]
+    with pytest.warns(RuntimeWarning, match="max_iter"):
+        pqnm.pareto_front(Problem(goals, None, Box(0, 1e18)), 2, x0=[1], method="pgm", max_iter=1)
