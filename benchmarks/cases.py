@@ -57,7 +57,7 @@ class Case:
     @property
     def chosen(self) -> bool:
         """Whether it asks for one point of the front."""
-        return "limits" in self.options or "weights" in self.options
+        return self.n_points is None and bool({"limits", "weights"} & self.options.keys())
 
     def solve(self) -> Any:
         if self.chosen:

@@ -130,6 +130,31 @@ def _options(rng: Generator, price: float) -> Case:
     )
 
 
+def budget(seed: int) -> Case:
+    """A front of plants with rising costs, within a budget that all but rules out the last one."""
+    rng = np.random.default_rng([seed, 21])
+    n, price, way = int(rng.integers(4, 10)), 10.0 ** rng.uniform(6, 9), rng.choice(3)
+    costs, rise, rates = np.sort(rng.uniform(0.2, 1, (3, n))) * [[1], [0.3], [1]]
+    rise, rates = np.append(rise[:-1], 0), np.append(rates[:0:-1], 0)
+    unit, units = 10.0 ** rng.uniform(-6, 6, n), 10.0 ** rng.uniform(-6, 6, 2)
+    output = np.append(np.ones(n - 1), 1 / price)  # for one unit of each variable
+
+    def build() -> pqnm.Problem:
+        cost = pqnm.Quadratic(np.diag(rise / unit**2), costs / unit)
+        co2 = pqnm.Norm(matrix=[rates / unit]) if way else pqnm.Linear(rates / unit)
+        sets = pqnm.Box(0, unit / output), pqnm.Linear(output / unit) >= 1
+        return pqnm.Problem([units[0] * cost, units[1] * co2], None, sets)
+
+    cap = np.append(np.ones(n - 1), 3 / costs[-1])  # for the judge, it stands in for the budget
+    sides = Rows(np.vstack([-np.eye(n), np.eye(n), -output]), np.r_[0 * cap, cap, -1])
+    cost = Squares(np.diag(np.sqrt(rise)), np.zeros(n), costs)
+    judge = Judge([Objective(cost), Objective(_linear(rates))], [sides])
+    options: dict[str, Any] = {"limits": {"F1": units[0] * rng.uniform(1.2, 3)}}
+    options |= {"method": "bfgs"} if way == 2 else {}
+    about = f"{n} plants, up to {price:.0e}, {'norm' if way else 'linear'}"
+    return Case(about, build, Chart(unit, np.zeros(n)), judge, units, None, options, 6)
+
+
 def banded(seed: int) -> Case:
     """A sparse model: a fit against total variation, or two costs under banded rows."""
     rng = np.random.default_rng([seed, 19])
@@ -165,5 +190,5 @@ def _linear(q: Array) -> Squares:
 
 
 KINDS: dict[str, Callable[[int], Case]] = {
-    kind.__name__: kind for kind in (limits, weighted, prices, ties, many, banded)
+    kind.__name__: kind for kind in (limits, weighted, prices, ties, many, banded, budget)
 }
