@@ -20,7 +20,8 @@ def difference_hessian(
     """The Hessian at x. A step of 0 gives zeros, and costs no call. Twice a step stays in the box.
 
     Along a narrow valley, steps on the axes show only their own error. So where x lies far out,
-    as the intercept beside a year does, the valley is measured again with longer steps.
+    as the intercept beside a year does, the valley is measured again with longer steps. These
+    count only while they bear out the shorter ones: past that, the function is no parabola.
     """
     live, H, f = np.flatnonzero(steps), np.zeros((len(x), len(x))), value(x[None])[0]
     moves, inverse = np.diag(steps)[live], np.diag(1 / steps[live])
@@ -36,8 +37,11 @@ def difference_hessian(
         factor /= np.sqrt(np.maximum(sizes, VALLEY_STRETCH**-2))
         if np.abs(factor).min() < 1 / VALLEY_STRETCH:  # a bound is in the way
             break
-        moves, inverse = turned * factor[:, None], inverse @ axes / factor
-        seconds = _second_differences(value, x, f, moves)
+        longer, back = turned * factor[:, None], axes / factor
+        found = _second_differences(value, x, f, longer)
+        if np.abs(back @ found @ back.T - seconds).max() > np.abs(seconds).max():
+            break
+        moves, inverse, seconds = longer, inverse @ back, found
     H[np.ix_(live, live)] = inverse @ seconds @ inverse.T
     return H
 

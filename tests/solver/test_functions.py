@@ -5,6 +5,7 @@ import pytest
 
 import pqnm
 from pqnm import Box, Problem, Smooth
+from pqnm._base.hessians import difference_hessian
 
 METHODS = ["pgm", "bfgs", "ss-bfgs", "h-bfgs", "l-bfgs", "apg"]
 
@@ -99,6 +100,16 @@ def test_differences_follow_the_valley_beside_an_intercept(n, mean):
     run = pqnm.minimize(Problem([Smooth(lambda x: np.sum((A @ x - y) ** 2))]), np.zeros(n), "auto")
     assert run.success
     assert run.fun == pytest.approx(np.linalg.lstsq(Z, y)[1], rel=1e-7)
+
+
+@pytest.mark.parametrize("score", [-2, 1, 2])
+@pytest.mark.parametrize("share", [1, 0.25])
+def test_long_differences_along_a_valley_do_not_inflate_the_hessian(score, share):
+    """Too large a Hessian shortens Newton's step, which the judge would take for convergence."""
+    a, x, box = np.array([1.234, 3.968, -4.876]), np.full(3, 1e6), np.outer([-1, 1], [np.inf] * 3)
+    steps = share * np.array([0.384, 0.264, 0.044])
+    H = difference_hessian(lambda X: np.logaddexp(0, (X - x) @ a + score), x, steps, box)
+    assert 0.3 < np.linalg.norm(H) / (a @ a / (2 + 2 * np.cosh(score))) < 3
 
 
 def test_a_cliff_at_a_bound_costs_few_calls():
