@@ -44,7 +44,8 @@ def has_converged(
     # (c) The model is itself inexact, so its step need never get short; but progress has stopped.
     if not problem.convex or at.noise is not None or at.stencil is not None:
         no_gain_left |= runs.stagnating & (gain <= negligible)
-    return np.asarray(short | (solved & no_gain_left & (tol >= EPS)))
+    # A subproblem that could be solved only with a larger ω may hide a valley's gain.
+    return np.asarray(short | (solved & no_gain_left & (runs.omega <= SMALL_OMEGA) & (tol >= EPS)))
 
 
 def _local_units(

@@ -1,11 +1,14 @@
 """A slice of `make stress`. To see one case: python -m benchmarks.stress --only NAME"""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import pqnm
 from benchmarks import convex_problems, real_problems, stress
+from pqnm._descent import judge, stop
 
 
 def test_a_slice_of_the_stress_run():
@@ -76,6 +79,19 @@ def test_a_gain_that_the_solver_misses_is_no_success(name, max_iter):
     case.options["max_iter"] = max_iter
     run = case.solve()
     assert not (run.success and list(stress.point_faults(case, run.x, run.weights)))
+
+
+@pytest.mark.parametrize(("omega", "success"), [(1e-8, True), (1e-6, False)])
+def test_no_gain_proves_nothing_once_omega_was_raised(monkeypatch, omega, success):
+    """So small a tol leaves only clause (b). Seed 8001396 has a valley that 1e-6 hides."""
+
+    def at_omega(problem, runs, *rest):
+        return judge.has_converged(problem, replace(runs, omega=np.full(len(runs), omega)), *rest)
+
+    monkeypatch.setattr(stop, "has_converged", at_omega)
+    rng = np.random.default_rng(0)
+    fit = pqnm.LeastSquares(rng.standard_normal((9, 3)) + 1e3, rng.standard_normal(9))
+    assert pqnm.minimize(pqnm.Problem([fit]), np.zeros(3), "newton", tol=1e-15).success == success
 
 
 @pytest.mark.parametrize(
