@@ -121,8 +121,10 @@ def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, A
         if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             payoff = search.engine.payoff(ends)
             size = np.abs(search.F[ends]).max(axis=0)  # it bounds a range that a solver has missed
-            tells = search.direct & (least < size) & (size < before)
-            search.span = payoff.ranges(np.where(tells, size, before))
+            tells = search.direct & (size > 0) & (size < before)
+            search.span = payoff.ranges(np.where(tells, np.maximum(size, least), before))
+            # The noise was judged by the old range, and would swell the errors of the next round.
+            search.noise = np.where(payoff.real.any(axis=0), payoff.noise, search.noise)
         if m > 2:
             rim = _find_the_rim(search, ends, before, payoff)
             rise = search.F[rim].diagonal() - search.F[ends].min(axis=0)

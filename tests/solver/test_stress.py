@@ -53,6 +53,8 @@ HARD = {
     907525: "an end whose own scale dwarfs the front",
     3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
     7007431: "a start so far from the set that a solver creeps towards it",
+    11610: "an objective whose values are below the rounding of its first range",
+    13325: "noise that was judged by a first range, 1e14 times the true one",
     718226: "a redundant equation, and a start at the origin",
     "banded/106": "a minimiser far out on a flat, which inflates a range",
     "many/50190": "variables of a cone form that no solve has priced, and that inflate the noise",
