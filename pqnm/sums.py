@@ -3,6 +3,7 @@
 import copy
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -54,7 +55,8 @@ class _Total(Sum):
         return self._total(lambda term: term.value(X))
 
     def form(self, n: int) -> Form:
-        return sum_form(n, [(factor, term.form(n)) for factor, term in self.pairs])
+        form = sum_form(n, [(factor, term.form(n)) for factor, term in self.pairs])
+        return replace(form, constant=form.constant + self.constant)
 
 
 class SmoothSum(_Total, SmoothTerm):

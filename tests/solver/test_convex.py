@@ -409,3 +409,18 @@ def test_an_objective_that_is_least_at_every_end_still_has_its_range(squared, ba
 def test_so_has_the_third_of_tridia():
     front = pqnm.pareto_front(pqnm.problems.get("TRIDIA"), 20)
     assert front.F.max(axis=0) == pytest.approx([0.25, 0.5, 3], rel=1e-3)
+
+
+@pytest.mark.parametrize("constant", [5.0, -1e4])
+@pytest.mark.parametrize(
+    "goal",
+    [Linear([1, 2]), LeastSquares(np.eye(2), [1, 0]) + Norm(0.1), 2 * Linear([1, 2], c=3)],
+    ids=["linear", "conic", "with its own"],
+)
+def test_a_constant_only_shifts_a_front_that_is_solved_directly(goal, constant):
+    plain, shifted = (
+        pqnm.pareto_front(Problem([first, Linear([-2, -1])], subject_to=Box(0, 1)), 5)
+        for first in (goal, goal + constant)
+    )
+    assert all(run.success and run.route in ("highs", "clarabel") for run in shifted.results)
+    np.testing.assert_allclose(shifted.F - [constant, 0], plain.F, atol=1e-5)
