@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pqnm._base.arrays import Array
+from pqnm._base.tolerances import EPS
 
 # ZERO: s = 0. NONNEG: s ≥ 0. NORM: s₀ ≥ ‖s₁…‖. SQUARE: s₀s₁ ≥ ‖s₂…‖². POWER: Π s_i^α_i ≥ |s_last|.
 # EXP: s₁·exp(s₀/s₁) ≤ s₂. PSD: a matrix's upper triangle, by columns, √2 times off the diagonal.
@@ -129,8 +130,9 @@ class Form:
             reach = np.exp(layout.total(weight * np.log(np.where(weight > 0, top, 1))))
             reach = np.where(~head & (layout.total(weight) > 0), reach, np.inf)
             reach[layout.kind == ZERO] = 0
-            least = (np.where(head, 0, -reach) - self.b)[self.row] - self._others(ends[1])
-            most = (reach - self.b)[self.row] + self._others(-ends[0])
+            below = np.where(head, 0, reach) + self.b
+            least = -_upper_sum(below[self.row], self._others(ends[1]))
+            most = _upper_sum((reach - self.b)[self.row], self._others(-ends[0]))
             np.maximum.at(low, self.column, np.where(rising, least, most) / self.entry)
             np.minimum.at(high, self.column, np.where(rising, most, least) / self.entry)
             low = np.minimum(low, high)
@@ -144,6 +146,11 @@ class Form:
         leads = lead[self.row] == np.arange(len(values))
         rest = self.row_sums(np.where(leads, 0, values))[self.row]
         return np.where(leads, rest, self.row_sums(values)[self.row] - np.nan_to_num(values))
+
+
+def _upper_sum(a: Array, b: Array) -> Array:
+    """a + b, rounded up, lest cancelling leave a bound that is only rounding error."""
+    return np.asarray(a + b + 4 * EPS * np.minimum(abs(a), abs(b)))
 
 
 def stack(forms: Sequence[Form]) -> tuple[Form, Array]:
