@@ -23,6 +23,8 @@ class Objectives:
         self.whole, costs = stack([region, *objectives])
         self.form, self.costs, self.n = self.whole, costs[1:], region.n
         self.constants = np.array([form.constant for form in objectives])
+        counts = [len(region.cost), *(len(form.cost) - self.n for form in objectives)]
+        self.owner = np.repeat(np.arange(-1, len(objectives)), counts)  # of each variable, or -1
         self.roots: list[Any] = [sparse.csr_array((0, costs.shape[1])) for _ in objectives]
         self.shifts = [np.zeros(0) for _ in objectives]
         if SQUARE in self.whole.layout.kinds:
@@ -58,7 +60,7 @@ class Objectives:
         cones = [cone for cone, gone in zip(form.cones, taken[firsts], strict=True) if not gone]
         rest = Form.of(form.n, M[~taken], form.b[~taken], cones)
         self.form = replace(rest, group=np.searchsorted(kept, form.group[kept]))
-        self.costs = self.costs[:, kept]
+        self.costs, self.owner = self.costs[:, kept], self.owner[kept]
 
     def _name_residuals(self, i: int) -> None:
         R, form, (rows, size) = self.roots[i], self.form, self.roots[i].shape
@@ -69,10 +71,15 @@ class Objectives:
         wider = Form.of(form.n, M, b, [*form.cones, Cone(ZERO, rows)])
         self.form = replace(wider, group=np.append(form.group, np.full(rows, size)))
         self.costs = np.pad(self.costs, ((0, 0), (0, rows)))
+        self.owner = np.append(self.owner, np.full(rows, -1))
         for root in self.roots:
             root.resize((root.shape[0], size + rows))
         self.roots[i] = sparse.eye_array(rows, size + rows, k=size, format="csr")
         self.shifts[i] = np.zeros(rows)
+
+    def priced(self, weights: Array) -> Array:
+        """Which variables these weights hold in place. A solver lets the rest drift without end."""
+        return np.asarray(np.append(weights > 0, True)[self.owner])
 
     def values(self, z: Array) -> Array:
         residuals = (R @ z + c for R, c in zip(self.roots, self.shifts, strict=True))

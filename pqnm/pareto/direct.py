@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pqnm._base import evaluations
-from pqnm._base.arrays import Array, generic_direction
+from pqnm._base.arrays import Array
 from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm._forms.backend import INFEASIBLE, SOLVED, UNBOUNDED, UNKNOWN
 from pqnm._forms.cones import NONNEG, NORM, ZERO, Form
@@ -110,12 +110,15 @@ class DirectEngine:
         answers = [self._answers[run] for run in runs if run in self._answers]
         if answers and not self.simplex:
             Z, reach = np.array([answer.z for answer in answers]), answers[0].reach
-            unit = self._units(centre := Z.mean(axis=0), reach)
+            priced = np.array([self.stated.priced(answer.weights) for answer in answers])
+            centre = np.average(Z, axis=0, weights=priced | ~priced.any(axis=0))
+            unit = self._units(centre, reach)
             found = [run.x for run in runs if run.success]  # also by the descent
             moves = np.ptp(np.vstack([Z[:, : len(unit)], *found]), axis=0)
             moved = moves > ON_A_KINK[0] * np.minimum(unit, reach)
-            spread = np.median((moves / unit)[moved]) if moved.any() else 1 / SPREAD
-            reach = np.maximum(unit * np.clip(spread, 1 / SPREAD, SPREAD), moves / 2)
+            spread = np.median((moves / unit)[moved]) if moved.any() else 0
+            least = min(np.median(self.scaled.reach / unit), 1) / SPREAD
+            reach = np.maximum(unit * np.clip(spread, least, SPREAD), moves / 2)
             self._restate(centre, np.maximum(reach, self._least_reach(centre, ends, moves)))
 
     @np.errstate(all="ignore")  # a variable with no slope has no such limit
@@ -133,18 +136,14 @@ class DirectEngine:
     def payoff(self, ends: Array) -> Payoff:
         F = np.nan_to_num(self.search.F[ends], posinf=0)
         weights = self.search.weights(ends).diagonal()
-        span = self.search.span if self.search.ranged else self._sampled_changes()
-        noise = ROUNDING * (abs(F).max(axis=0) + np.minimum(self.scaled.changes, span))
+        span = self.search.span if self.search.ranged else np.inf
+        sizes = _sizes(F, typical := self.typical_changes())
+        noise = ROUNDING * (abs(F).max(axis=0) + np.minimum(sizes, span))
         error = np.nan_to_num(self.search.errors[ends] / np.maximum(weights, EPS), posinf=0)
-        gap = F - F.diagonal()
-        return Payoff(gap, 0 * gap + 10 * error + noise, noise / 100, self.typical_changes())
-
-    def _sampled_changes(self) -> Array:
-        """Over a reach, by the terms themselves. A form's own variables may have drifted far."""
-        n, centre = self.problem.n, self.scaled.centre
-        move = self.scaled.reach * generic_direction(n) * n**0.5
-        F = self.search.values(centre[:n] + np.outer([0, 1, -1], move))
-        return np.ptp(F, axis=0) if np.isfinite(F).all() else np.full(self.problem.m, np.inf)
+        gap, error = F - F.diagonal(), 10 * error + noise
+        # An objective that is zero at every end shows no size.
+        zero = abs(F).max(axis=0) <= np.minimum(error, ROUNDING * typical)
+        return Payoff(gap, 0 * gap + error, noise / 100, typical, np.where(zero, np.inf, sizes))
 
     def falls_on(self, run: Result, weights: Array) -> Array | None:
         return np.array([0, -np.inf]) if run.status == "diverged" else None
@@ -176,17 +175,14 @@ class DirectEngine:
     def _unranged(
         self, questions: list[Question], found: list[Checked], typical: Array
     ) -> tuple[list[Checked], Array]:
-        """Better answers, and the sizes to judge them by, while the ranges are not yet known.
-
-        In a narrow valley the `typical` changes are far too large, so the answers' values count.
-        """
+        """Better answers, and the sizes to judge them by, while the ranges are not yet known."""
         for _ in range(RESOLVES // 2):
             F = [each.F for each in found if each.error < np.inf] or [typical]
             before = np.array([each.error for each in found])
             found = list(map(partial(self._refined, span=np.ptp(F, axis=0)), questions, found))
             if np.all([each.error for each in found] > before / 2):
                 break
-        return found, np.minimum(np.abs(F).max(axis=0) + EPS / NEEDED * typical, typical)
+        return found, _sizes(np.array(F), typical)
 
     def _first_passes(self, questions: list[Question]) -> Iterator[Answer]:
         workers = self.search.runner.workers
@@ -227,9 +223,10 @@ class DirectEngine:
 
     def _checked(self, question: Question, answer: Answer, span: Array) -> Checked:
         """The answer with its variables put on their kinks, as far as that does no harm."""
-        (columns, places), w, z, n = self.kinks, answer.weights, answer.z, self.problem.n
+        (columns, places), w, n = self.kinks, answer.weights, self.problem.n
         if answer.status != SOLVED:
             return Checked(answer, np.nan * span, np.inf)
+        z = np.where(self.stated.priced(w), answer.z, self.scaled.centre)
         least, tried = w @ self.stated.values(z) - answer.error, -1
         x = self.problem.region.clip(z.clip(*self.stated.form.ranges)[:n])
         distance = abs(z[columns] - places) / self.scaled.reach[columns]
@@ -273,6 +270,15 @@ class DirectEngine:
             x, fun = answer.z[: problem.n].copy(), problem.signs * (F + problem.constants)
             runs.append(Result(x, fun, status, message, 1, 1, 0, w / w.sum(), 0.0, route, None))
         return runs, np.array([each.error / (each.answer.weights.sum() or 1) for each in found])
+
+
+def _sizes(F: Array, typical: Array) -> Array:
+    """What stands in for the ranges, from the objectives' `typical` changes over a reach.
+
+    In a narrow valley those are far too large, so the values found bound them, down to the least
+    size whose error floats can show.
+    """
+    return np.asarray(np.minimum(abs(F).max(axis=0) + EPS / NEEDED * typical, typical))
 
 
 def _solve_all(scaled: Scaled, questions: list[Question]) -> list[Answer]:

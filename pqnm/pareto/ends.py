@@ -11,7 +11,6 @@
 import numpy as np
 
 from pqnm._base.arrays import Array, norms
-from pqnm._base.tolerances import ROUNDING
 from pqnm.pareto.direct import NO_POINT
 from pqnm.pareto.payoff import Payoff
 from pqnm.pareto.search import Search
@@ -111,20 +110,15 @@ def check_ends(search: Search, rows: Array) -> None:
 
 def _break_ties(search: Search, lowest: Array, payoff: Payoff) -> tuple[Array, Array, Payoff]:
     """A minimiser of F_i may be only weakly optimal. Augmented by the others, it is an end."""
-    m, ends, better, least = search.problem.m, lowest, lowest[:0], ROUNDING * search.span
-    rim = lowest[:0]
+    m, ends, better, rim = search.problem.m, lowest, lowest[:0], lowest[:0]
     for _ in range(TIE_ROUNDS if m > 1 and search.augmentation else 0):
         better = search.minimize((np.eye(m) + search.augmentation) / search.span, ends)
         _refuse_a_long_tail(search, better, lowest, payoff)
         ends = np.where(search.usable[better] | search.failed(ends), better, ends)
         before = search.span
-        if np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
+        if search.direct or np.abs(search.scaled(ends) - search.scaled(lowest)).max() > UNMOVED:
             payoff = search.engine.payoff(ends)
-            size = np.abs(search.F[ends]).max(axis=0)  # it bounds a range that a solver has missed
-            tells = search.direct & (size > 0) & (size < before)
-            search.span = payoff.ranges(np.where(tells, np.maximum(size, least), before))
-            # The noise was judged by the old range, and would swell the errors of the next round.
-            search.noise = np.where(payoff.real.any(axis=0), payoff.noise, search.noise)
+            search.span = payoff.ranges(before)
         if m > 2:
             rim = _find_the_rim(search, ends, before, payoff)
             rise = search.F[rim].diagonal() - search.F[ends].min(axis=0)

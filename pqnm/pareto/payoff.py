@@ -21,6 +21,7 @@ class Payoff(NamedTuple):
     error: Array  # [k, i]: a smaller gap cannot be told from zero
     noise: Array  # the rounding error of each F_i
     typical: Array  # a typical change of each F_i
+    most: Array | float = np.inf  # a range that the errors hide is taken to be no larger
 
     @property
     def real(self) -> Array:
@@ -33,7 +34,8 @@ class Payoff(NamedTuple):
         return np.asarray(self.error.max(axis=0) + self.noise)
 
     def ranges(self, otherwise: Array) -> Array:
-        return np.where(self.real.any(axis=0), np.ptp(self.gap, axis=0), otherwise)
+        hidden = np.minimum(otherwise, self.most)
+        return np.where(self.real.any(axis=0), np.ptp(self.gap, axis=0), hidden)
 
 
 @np.errstate(all="ignore")  # a probe outside the domain counts as no curvature

@@ -8,6 +8,7 @@ import pytest
 
 import pqnm
 from benchmarks import convex_problems, real_problems, stress
+from benchmarks.random_problems import random_case
 from pqnm._descent import judge, stop
 
 
@@ -48,7 +49,6 @@ HARD = {
     "auto/809875": "an exact fit far from the origin, with no gradient",
     808922: "a valley that ω has not yet opened",
     815963: "a tiny step to the side of a small set",
-    818827: "a difference that is first too short, and then too long",
     "auto/10102555": "a difference that was fitted far away, and is now drowned in its own rise",
     907525: "an end whose own scale dwarfs the front",
     3003080: "a gain that is tiny beside the range, yet plain in a flat valley",
@@ -70,6 +70,18 @@ HARD = {
 def test_the_cases_that_need_a_safeguard(seed):
     outcome = stress.trial(seed, patience=360)
     assert (outcome.status, outcome.faults) == ("converged", ()), str(outcome)
+
+
+@pytest.mark.parametrize(
+    ("seed", "m"),
+    [(21001676, 2), (21015916, 2), (22007048, 2), (22011860, 2), (24001799, 2), (23009385, 3)],
+)
+def test_a_direct_front_reaches_its_ends_though_its_first_units_are_far_off(seed, m):
+    case = random_case(seed, m)
+    case.n_points = m + 1
+    front = case.solve()
+    assert front.results[0].route == "clarabel"
+    assert list(stress.front_faults(case, front)) == []
 
 
 @pytest.mark.parametrize(
@@ -98,8 +110,8 @@ def test_no_gain_proves_nothing_once_omega_was_raised(monkeypatch, omega, succes
 
 @pytest.mark.parametrize(
     "name",
-    [915725, "many/129"],
-    ids=["an augmentation too small for the judge", "a range beyond the others' digits"],
+    [915725, "many/129", 818827],
+    ids=["a tiny augmentation", "a range beyond the others' digits", "an end with no gradient"],
 )
 def test_a_front_in_a_narrow_valley_is_whole(name):
     case = stress.load(name)
