@@ -104,21 +104,15 @@ def pareto_front(
 
         try:
             _find_the_ends(search, given, start)
-            made = len(search.results)
+            made: int | None = len(search.results)
             if error is not None:
                 chosen = Sandwich(search).narrow(np.inf, error)
             elif len(search.kept) < n_points:
                 chosen = explore(search, n_points).fill()
             else:
                 chosen = search.kept
-            # A convex front has room for any number of points, and no failure matters if all came.
-            if search.problem.convex and not error and len(chosen) < n_points:
-                search.needed.update(range(made, len(search.results)))
-                if len(chosen) > 1:
-                    few = f"Only {len(chosen)} of {n_points} points were told apart."
-                    search.warnings.append(few)
         except OutOfTime:
-            chosen = so_far()
+            chosen, made = so_far(), None
             search.warnings.append(f"The time ran out, at max_time = {max_time:g} seconds.")
         except KeyboardInterrupt as interrupt:
             _INTERRUPTED[:] = [front := as_front(search, so_far(), given)]
@@ -126,6 +120,11 @@ def pareto_front(
             vars(interrupt)["front"] = front
             raise
     front = as_front(search, chosen, given)
+    # A convex front has room for any number of points, and no failure matters if all came.
+    if search.problem.convex and not error and made is not None and len(front) < n_points:
+        search.needed.update(range(made, len(search.results)))
+        if len(chosen) > 1:
+            search.warnings.append(f"Only {len(front)} of {n_points} points were told apart.")
     if len(front) and len(search.ends) and (error or n_points >= problem.m):
         check_ends(search, np.array(front._rows))
     if error is not None and not (front.error is not None and front.error <= error):
