@@ -15,6 +15,7 @@ import pytest
 import pqnm
 from pqnm import paper
 from pqnm._base import evaluations
+from pqnm._base.progress import Progress
 from pqnm._direction.kernel import cache, compiler, jit
 
 
@@ -126,6 +127,13 @@ def test_only_a_terminal_is_told(uncached, monkeypatch, capsys, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert compiler.is_busy() and compiler.is_busy()
     assert capsys.readouterr() == ("", f"{compiler.NOTICE}\n" if terminal else "")
+
+
+def test_the_notice_does_not_run_on_from_a_progress_bar(uncached, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with Progress(10, True, "point"):
+        assert compiler.is_busy()
+    assert compiler.NOTICE in capsys.readouterr().err.splitlines()
 
 
 def test_with_no_folder_to_write_in_it_compiles_uncached(monkeypatch, tmp_path):

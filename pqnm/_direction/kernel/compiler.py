@@ -83,7 +83,9 @@ def _numba_folder(files: dict[str, bytes]) -> Iterator[Path]:
 def _start() -> subprocess.Popen[bytes]:
     global _process
     if file := screen():
-        print(NOTICE, file=file, flush=True)
+        from tqdm import tqdm
+
+        tqdm.write(NOTICE, file=file)  # above a progress bar, if there is one
     _process = subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import save; save()"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
