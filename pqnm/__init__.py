@@ -1,25 +1,27 @@
 """Proximal quasi-Newton methods for multiobjective optimisation (arXiv 2108.00125).
 
 Numbers in brackets, such as (8), are the equations of that paper by Peng and Ren. Its algorithms
-are in `pqnm.reference`, on one page: begin reading there.
+are in `algorithm.py` and `methods.py`: begin reading there.
 """
 
 import importlib
 from types import ModuleType
 
-from pqnm import _released as _released
 from pqnm import methods, paper
-from pqnm.front import Front
-from pqnm.nonsmooth import L1, Convex, CVaR, NonsmoothTerm, Norm, WorstCase
+from pqnm import migration as migration
+from pqnm import stored as stored
+from pqnm.model.front import Front
+from pqnm.model.function import Smooth
+from pqnm.model.nonsmooth import L1, Convex, CVaR, NonsmoothTerm, Norm, WorstCase
+from pqnm.model.problem import Problem
+from pqnm.model.result import Direction, History, Result
+from pqnm.model.sets import Box, ConvexSet, Ellipsoid, Polyhedron, Set, Simplex
+from pqnm.model.smooth import LeastSquares, Linear, Logistic, Quadratic
+from pqnm.model.terms import Maximize, SmoothTerm
 from pqnm.pareto.interruption import interrupted_front
 from pqnm.pareto.point import pareto_point
 from pqnm.pareto.whole import pareto_front
-from pqnm.problem import Problem
-from pqnm.result import Direction, History, Result
-from pqnm.sets import Box, ConvexSet, Ellipsoid, Polyhedron, Set, Simplex
-from pqnm.smooth import LeastSquares, Linear, Logistic, Quadratic, Smooth
 from pqnm.solve import direction, minimize, multistart
-from pqnm.terms import Maximize, SmoothTerm
 
 __all__ = [
     "L1",

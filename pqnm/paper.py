@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from pqnm import inputs
-from pqnm._base.arrays import Array
-from pqnm.nonsmooth import WorstCase
-from pqnm.problem import Problem
-from pqnm.sets import Box, Polyhedron
-from pqnm.smooth import Quadratic
+from pqnm.model import inputs
+from pqnm.model.nonsmooth import WorstCase
+from pqnm.model.problem import Problem
+from pqnm.model.sets import Box, Polyhedron
+from pqnm.model.smooth import Quadratic
+from pqnm.support.arrays import Array
 
 SETTINGS: MappingProxyType[str, Any] = MappingProxyType(
     {"omega": 5.0, "tau": 0.5, "zeta": 0.5, "tol": 1e-6}

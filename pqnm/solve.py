@@ -5,25 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from pqnm import inputs
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.progress import Progress
-from pqnm._base.quality import EXACT, WEIGHTED
-from pqnm._descent.curvature import Curvature
-from pqnm._descent.options import Options, read_matrices
-from pqnm._descent.oracle import Oracle
-from pqnm._descent.runner import Runner
-from pqnm._descent.start import checked_points
-from pqnm._descent.step import StepRule
-from pqnm._direction.model import Models
-from pqnm._direction.projection import Projection
-from pqnm._direction.routes import ROUTES, choose_route
-from pqnm.front import Front
-from pqnm.problem import Problem, check_problem
-from pqnm.result import Direction, Result
+from pqnm.auto.derivatives import Derivatives
+from pqnm.auto.rounds import size_or_guess
+from pqnm.methods import Method, StepRule
+from pqnm.model import inputs
+from pqnm.model.front import Front
+from pqnm.model.oracle import Oracle
+from pqnm.model.problem import Problem, check_problem
+from pqnm.model.result import Direction, Result
+from pqnm.run.options import Options, read_matrices
+from pqnm.run.runner import Runner, warn_if_concave
+from pqnm.run.start import Start, check_finite, checked_start
+from pqnm.subproblem.objectives import Goal, Objectives
+from pqnm.subproblem.projection import is_inside, projected
+from pqnm.subproblem.routes import ROUTES, Routes, check_route
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
+from pqnm.support.parallel import Workers
+from pqnm.support.progress import Progress
 
-FEASIBLE = 1e-7  # of the set's units: another solver's answer may lie this far outside it
+FEASIBLE = 1e-7  # of its size: another solver's answer may lie this far outside the set
 AT_REST = 1e-10  # of ‖x‖: a direction this short is zero, whichever weights are the best
 
 
@@ -54,21 +55,25 @@ def direction(
     check_problem(problem)
     omega = inputs.number("omega", omega, 0)
     subproblem = inputs.choice("subproblem", subproblem, ROUTES)
-    X, labels = problem.read_point("x", x)
-    instance = problem.instance(X.shape[1], labels)
+    (x,), labels = problem.read_point("x", x)
+    instance = problem.instance(len(x), labels)
     B = np.zeros((problem.m, 1, 1)) if B is None else read_matrices("B", B, instance, labels)
-    if Projection(instance.region, instance.nonsmooth).outside(X, FEASIBLE)[0]:
+    check_route(instance, subproblem)
+    if not is_inside(instance, x, FEASIBLE) and projected(instance, x)[1]:
         raise ValueError("x is outside the feasible set, where the direction is not defined.")
-    with evaluations.opened(evaluations.Cache()):
-        at = checked_points(Oracle(instance, 1), X, "x", np.zeros(1, bool))
-    models = Models.plain(X, at.G, B[None], at.h, np.eye(problem.m), omega)
-    for choice in ["auto", "cvxpy"] if subproblem == "auto" else [subproblem]:
-        route = choose_route(instance.region, instance.nonsmooth, choice, problem.names)
-        steps = route.solve(models)
-        d, theta, quality = steps.d[0], float(steps.theta[0]), steps.quality[0]
-        at_rest = quality == WEIGHTED and np.abs(d).max() <= AT_REST * np.abs(X).max()
-        if quality == EXACT or at_rest:
-            return Direction(d, theta, theta + omega / 2 * float(d @ d), steps.lam[0], route.name)
+
+    oracle = Oracle(instance)
+    every = list(range(problem.m))
+    with evaluations.opened(evaluations.Cache()), np.errstate(all="ignore"):  # as in a run
+        check_finite(instance, Start(x), "x")
+        derivatives = Derivatives.near(oracle, every, x, size_or_guess(abs(x)), None)
+        for choice in ["auto", "cvxpy"] if subproblem == "auto" else [subproblem]:
+            route = Routes.of(instance, choice)
+            objectives = Objectives(oracle, derivatives, route, Goal(np.eye(problem.m)))
+            step = objectives.direction(objectives.point(x), B, omega, None)
+            if step and (step.is_exact or abs(step.d).max() <= AT_REST * abs(x).max()):
+                beta = step.theta + omega / 2 * float(step.d @ step.d)
+                return Direction(step.d, float(step.theta), beta, step.multipliers, route.name)
     raise RuntimeError(
         f"The {route.name} route could not solve (8) accurately. Try a larger omega, "
         "or objectives of more similar size."
@@ -78,7 +83,7 @@ def direction(
 def minimize(
     problem: Problem,
     x0: Any,
-    method: str | Curvature = "bfgs",
+    method: str | Method = "bfgs",
     *,
     line_search: bool | StepRule = True,
     omega: float | str = "auto",
@@ -141,9 +146,12 @@ def minimize(
     options = Options(
         method, line_search, omega, tau, zeta, tol, max_iter, B0, subproblem, history, callback
     )
-    X, labels = problem.read_point("x0", x0)
+    (x,), labels = problem.read_point("x0", x0)
     with evaluations.opened(evaluations.Cache()), Progress(1, None, "run") as bar:
-        return Runner(problem, X.shape[1], labels, options, 1, bar).run(X, "the start x0")[0]
+        runner = Runner(problem, len(x), labels, options, bar.tick)
+        report = runner.run(checked_start(runner.instance, x, "the start x0"))
+    warn_if_concave(problem.names, [report])
+    return report.result
 
 
 def multistart(
@@ -181,8 +189,15 @@ def multistart(
     check_problem(problem)
     checked = Options.read(options, ["n_jobs", "progress"])
     progress = progress if progress is None else inputs.flag("progress", progress)
+    workers = Workers(inputs.workers(n_jobs))
     X, labels = problem.read_points("starts", starts)
+    reports = []
     with evaluations.opened(evaluations.Cache()), Progress(len(X), progress, "run") as bar:
-        runner = Runner(problem, X.shape[1], labels, checked, n_jobs, bar)
-        results = runner.run(X)
+        runner = Runner(problem, X.shape[1], labels, checked, bar.tick)
+        tasks = [(checked_start(runner.instance, x, f"starts[{k}]"),) for k, x in enumerate(X)]
+        for report in runner.each(Runner.run, tasks, workers):
+            reports.append(report._replace(outcome=report.outcome._replace(survey=None)))
+            bar.advance(1)
+    warn_if_concave(problem.names, reports)
+    results = [report.result for report in reports]
     return Front(results, problem.names, labels, signs=runner.instance.signs)

@@ -1,6 +1,6 @@
-"""Compile the kernel into its cache on disk, unless it is there."""
+"""Compile the kernel, unless numba has it on disk."""
 
-from pqnm._direction.kernel import compiler
+from pqnm.subproblem.kernel.route import KERNEL
 
 if __name__ == "__main__":
-    compiler.load()
+    KERNEL.compile()

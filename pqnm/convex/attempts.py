@@ -7,15 +7,15 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.parallel import Workers
 from pqnm.convex import proofs, verdict
 from pqnm.convex.program import Program
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNBOUNDED, UNSETTLED
 from pqnm.convex.scaling import Frame, guessed
 from pqnm.convex.simplex import Simplex
 from pqnm.convex.solvers import Solution, Solver, Task, by_clarabel, restated, through_cvxpy
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
+from pqnm.support.parallel import Workers
 
 MOST_SIMPLEX_ROWS = 15_000  # with more, an interior-point method is the quicker
 BATCH = 16  # tasks that go to a worker together, since they share their matrices

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex import verdict
 from pqnm.convex.attempts import Outcome
 from pqnm.convex.model import Model
 from pqnm.convex.question import Question, weighted
 from pqnm.convex.verdict import Candidate
+from pqnm.support.arrays import Array
 
 HARMLESS = 1e-5  # of its value: by so much an objective may rise as x is moved onto its kinks
 EXACT = 1e-6  # of a constraint's usual leeway: what is left is rounding

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 ZERO = "zero"  # s = 0
 NONNEG = "nonneg"  # s ≥ 0
@@ -54,6 +54,22 @@ class Cones:
             return values
         lengths = np.diff(self._block_starts, append=self.n_rows)
         return np.repeat(np.maximum.reduceat(values, self._block_starts), lengths)
+
+    def violation(self, s: Array, inside: Array) -> Array:
+        """How far each row of s is from the cones, given a point `inside` them that is near.
+
+        In a solver's last steps its own point drifts in a round cone, so there s itself is judged.
+        """
+        missed = np.where(self.is_linear & ~self.is_equation, np.maximum(-s, 0), abs(s - inside))
+        is_round = np.isin(self._kinds, (NORM, ROTATED))
+        if is_round.any():
+            heads = self.firsts[is_round]
+            squares = s**2
+            squares[heads] = 0
+            tails = np.sqrt(np.add.reduceat(squares, self.firsts))[is_round]
+            missed[np.repeat(is_round, self.sizes)] = 0
+            missed[heads] = np.maximum(tails - s[heads], 0)
+        return missed
 
     @cached_property
     def turn(self) -> Any:

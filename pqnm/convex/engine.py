@@ -9,8 +9,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pqnm._base.arrays import Array
-from pqnm._base.parallel import Workers
 from pqnm.convex import retries
 from pqnm.convex.attempts import Attempt, Outcome, first_attempts
 from pqnm.convex.hearing import Hearing
@@ -18,6 +16,8 @@ from pqnm.convex.model import Model
 from pqnm.convex.program import Program
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNSETTLED, Answer, Limits, Question
 from pqnm.convex.simplex import release_threads
+from pqnm.support.arrays import Array
+from pqnm.support.parallel import Workers
 
 FAR_OFF = 1e-6  # of the objectives' sizes: the error of an attempt that has failed
 STRICT = 1e-3  # of the usual leeway, which far from zero could hide a plain violation
@@ -29,6 +29,8 @@ class CvxpyEngine:
     It learns which attempt suits the model. That changes only between batches of questions, so
     the answers do not depend on the number of workers.
     """
+
+    is_convex = True
 
     def __init__(
         self, model: Model, solver: str | None = None, workers: Workers | None = None
@@ -118,12 +120,18 @@ class CvxpyEngine:
         return self._program if target is None else self._program.towards(target)
 
 
-def any_point(model: Model) -> str:
-    """SOLVED if some point is feasible, INFEASIBLE if none is, and otherwise UNSETTLED."""
+def some_answer(model: Model) -> Answer:
+    """To the question with no weights, for which any feasible point will do."""
     m = len(model.floors)
     question = Question(np.zeros(m), Limits.none(m), sizes=np.zeros(m))
     with CvxpyEngine(model) as engine:
-        answer = next(engine.answer([question]))
+        return next(engine.answer([question]))
+
+
+def any_point(model: Model) -> str:
+    """SOLVED if some point is feasible, INFEASIBLE if none is, and otherwise UNSETTLED."""
+    m = len(model.floors)
+    answer = some_answer(model)
     is_whole = answer.status == SOLVED and len(answer.x) == model.layout.size
     is_in_doubt = answer.status == UNSETTLED or (is_whole and not model.holds_at(answer.x, STRICT))
     if is_in_doubt and m and any_point(model.domain()) == INFEASIBLE:

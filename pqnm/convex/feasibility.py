@@ -9,8 +9,8 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonPos
 from scipy import special
 
-from pqnm._base.arrays import Array
 from pqnm.convex.tape import Tape, Values
+from pqnm.support.arrays import Array
 
 # Each side of a constraint may be off by these shares: of its value, and of its terms.
 OF_THE_VALUE = 1e-7

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex import verdict
 from pqnm.convex.attempts import Outcome
 from pqnm.convex.candidates import candidate
@@ -17,6 +16,7 @@ from pqnm.convex.question import (
     weighted,
 )
 from pqnm.convex.verdict import Candidate
+from pqnm.support.arrays import Array
 
 
 class Hearing:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.program import Program
+from pqnm.support.arrays import Array
 
 NEAR = (1e-5, 1e-7, 1e-9)  # of a variable's size: how far it is moved, in the order of trying
 

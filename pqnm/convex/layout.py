@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 
 class Layout:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.feasibility import Constraints
 from pqnm.convex.kinks import Kinks
 from pqnm.convex.layout import Layout
 from pqnm.convex.program import Program, compiled
 from pqnm.convex.trees import LOCK
+from pqnm.support.arrays import Array
 
 
 class Model:

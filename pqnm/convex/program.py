@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from pqnm._base.arrays import Array
-from pqnm._base.definite import matrix_root
 from pqnm.convex.cones import EXP, NONNEG, NORM, POWER, PSD, ROTATED, ZERO, Cone, Cones
 from pqnm.convex.question import Target
+from pqnm.support.arrays import Array
+from pqnm.support.definite import matrix_root
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,15 @@ class Program:
     def derived(self) -> dict[str, Any]:
         """What other modules have worked out from it."""
         return {}
+
+    @cached_property
+    def own_columns(self) -> Array:
+        """Where z holds x, if that is one plain variable."""
+        return np.asarray(self.reader.indices)
+
+    @cached_property
+    def entries(self) -> Any:
+        return self.A.tocoo()
 
     @cached_property
     def abs_A(self) -> Any:
@@ -129,10 +138,13 @@ def _resized(matrix: Any, rows: int, columns: int) -> Any:
     return matrix
 
 
-def compiled(objectives: Sequence[Any], constraints: Sequence[Any], x: Any) -> Program:
+def compiled(
+    objectives: Sequence[Any], constraints: Sequence[Any], x: Any, has_linear_costs: bool = False
+) -> Program:
     """cvxpy compiles a weighted sum once, and each objective is read off by its own weight.
 
     One more equation, x = marker·(1, 2, …), shows where x has gone. It is then taken out again.
+    With `has_linear_costs`, an objective's squares go into cones.
     """
     m = len(objectives)
     weights = cp.Parameter(m + 1, nonneg=True)
@@ -142,7 +154,8 @@ def compiled(objectives: Sequence[Any], constraints: Sequence[Any], x: Any) -> P
 
     def data_for(values: Array) -> dict[str, Any]:
         weights.value = values
-        data, _, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+        options = {"use_quad_obj": not has_linear_costs}
+        data, _, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=options)
         return data | {"constant": inverse[-1]["offset"]}
 
     *each, with_marks = map(data_for, np.eye(m + 1))

@@ -6,10 +6,9 @@ No choice of units alters that.
 
 import numpy as np
 
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import ROUNDING
 from pqnm.convex.program import Program
 from pqnm.convex.solvers import Solution
+from pqnm.support.arrays import ROUNDING, Array
 
 CHANGE = 1e-6  # the largest relative change, which must also be under a tenth of the proof's margin
 NOISE = 10.0 ** np.arange(-12, -2)  # shares of a proof's largest entry, below which the rest may go

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 SOLVED = "solved"
 INFEASIBLE = "infeasible"
@@ -57,12 +57,16 @@ class Question(NamedTuple):
 
     `sizes` are those of the objectives, by which an error counts as small. Without them, nothing
     is known yet, and the engine does all that it can.
+
+    Only the descent reads `start`. For a trial it gives up early, and takes nothing as known.
     """
 
     weights: Array
     limits: Limits
     sizes: Array | None = None
     target: Target | None = None
+    start: Array | None = None
+    is_a_trial: bool = False
 
     def merit(self, F: Array) -> float:
         """What is minimised."""
@@ -93,6 +97,12 @@ class Answer:
     iterations: int = 0
     is_corner: bool = False  # whether other prices would do as well, so that these are no rates
     rounding: float = 0.0  # the part of the error that no solver could remove
+    run: Any = None  # the `Result`, if the descent has found it
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        """Whether its run came to rest where differences can show nothing, as on a kink."""
+        return self.run is not None and self.run.status == "unconfirmed"
 
     @property
     def level(self) -> float:
@@ -101,6 +111,8 @@ class Answer:
 
 class Engine(Protocol):
     """What planners need of a solver."""
+
+    is_convex: bool  # otherwise an answer is only the best in its neighbourhood
 
     @property
     def finds_vertices(self) -> bool:

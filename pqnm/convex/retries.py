@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex import proofs
 from pqnm.convex.attempts import Attempt
 from pqnm.convex.hearing import Hearing
 from pqnm.convex.question import INFEASIBLE, WANTED
 from pqnm.convex.scaling import balanced, magnified, sized
+from pqnm.support.arrays import Array
 
 SHARP = 1e-11  # of the objectives' sizes: the error of a true vertex
 FEW_ENTRIES = 2000  # in a larger program, so sharp a vertex is not worth another solve

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import ROUNDING
 from pqnm.convex.cones import EXP
 from pqnm.convex.program import Program
 from pqnm.convex.question import SOLVED
 from pqnm.convex.solvers import Solution, Task
+from pqnm.support.arrays import ROUNDING, Array
 
 REWEIGHTINGS = 4  # they keep a huge bound, or a tiny entry, from counting
 SETTLED = 0.5  # they end sooner once no equation's trust changes by a larger share
@@ -66,6 +65,14 @@ class Frame:
         P = sparse.csc_array((curvature / unit, pattern.indices, pattern.indptr), pattern.shape)
         task = Task(P, cost / unit, self._A, self._b, self.program.cones, self.is_rescaled)
         return task, unit
+
+    def bare_task(self) -> Task:
+        """Only the constraints."""
+        return Task(None, np.zeros(0), self._A, self._b, self.program.cones, self.is_rescaled)
+
+    def in_solver_units(self, errors: Array) -> Array:
+        """Errors of the program's rows, as errors of the solver's."""
+        return np.asarray(abs(self._to_solver) @ errors)
 
     def read(self, found: Solution, unit: float) -> Solution:
         """A solution in the program's own units. A ray has no origin."""

@@ -6,10 +6,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.question import INFEASIBLE, SOLVED
 from pqnm.convex.solvers import NOTHING, Solution, Task
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 STALLED = 5  # pivots for each row and column, after which another solver is likely to be quicker
 TYPICAL_COST = 1e3  # HiGHS's tolerance is absolute, and this puts it at 1e-10 of the costs

@@ -9,11 +9,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.cones import EXP, NONNEG, NORM, POWER, PSD, ROTATED, ZERO, Cone, Cones
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNBOUNDED, UNSETTLED
 from pqnm.convex.trees import LOCK
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 TOLERANCE = 1e-10  # the solvers' own 1e-8 or so leaves too little for breaking ties
 # Where all numbers are near 1, Clarabel needs no scaling of its own, and far less regularisation.

@@ -15,8 +15,8 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import Inequality
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from pqnm._base.arrays import Array, dense
 from pqnm.convex.trees import LOCK, is_perspective
+from pqnm.support.arrays import Array, dense
 
 NUDGE = 1e-8  # of its arguments' sizes: the move that shows how sensitive a curved atom is
 

@@ -13,7 +13,7 @@ from cvxpy.constraints import Inequality
 from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
 
-from pqnm._base.definite import matrix_root
+from pqnm.support.definite import matrix_root
 
 # cvxpy numbers its objects from one counter, and keeps values on its variables.
 LOCK = threading.RLock()

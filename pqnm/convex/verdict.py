@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import EPS
 from pqnm.convex.program import Program
 from pqnm.convex.question import Question, weighted
 from pqnm.convex.solvers import Solution
+from pqnm.support.arrays import EPS, Array
 
 ROUNDING = 8 * EPS  # of its terms: what is left of a sum that should be zero
 EXACT = 1e-12  # the same, after the simplex method has solved its equations

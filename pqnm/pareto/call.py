@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pqnm import inputs
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.frames import Labels
-from pqnm._base.parallel import Workers
-from pqnm._base.progress import Progress
-from pqnm._descent.options import Options
-from pqnm._descent.runner import Runner
-from pqnm._instance import Instance
-from pqnm._search.search import Search
-from pqnm.problem import Problem
+from pqnm.model import inputs
+from pqnm.model.frames import Labels
+from pqnm.model.instance import Instance
+from pqnm.model.problem import Problem
+from pqnm.pareto.descent import DescentEngine
+from pqnm.run.options import Options
+from pqnm.run.runner import Runner
 from pqnm.simulation.ledger import NO_BOUND
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
+from pqnm.support.parallel import Workers
+from pqnm.support.progress import Progress
 
 if TYPE_CHECKING:
     from pqnm.convex.engine import CvxpyEngine
@@ -42,26 +42,20 @@ class Call(NamedTuple):
     solver: str | None
     can_use_cvxpy: bool
     can_simulate: bool
+    descends: bool  # where both engines could serve, cvxpy takes over if the descent is in doubt
 
     @property
     def has_functions(self) -> bool:
-        problem = self.instance
-        return bool(problem.differenced or problem.handwritten or problem.nonlinear)
+        return bool(self.instance.functions or self.instance.nonlinear)
 
-    @property
-    def descends_first(self) -> bool:
-        """Where both engines could serve, cvxpy still takes over if the descent is in doubt."""
-        return not self.can_use_cvxpy or (self.solver is None and _suits_the_kernel(self.instance))
-
-    def search(self) -> Search:
-        n = self.instance.n
-        runner = Runner(self.problem, n, self.labels, self.options, self.n_jobs, self.bar)
-        return Search(runner, self.rng, self.x0)
-
-    def engine(self) -> "CvxpyEngine":
+    def engine(self) -> "CvxpyEngine | DescentEngine":
+        workers = Workers(self.n_jobs)
+        if self.descends:
+            runner = Runner(self.problem, self.instance.n, self.labels, self.options, self.bar.tick)
+            return DescentEngine(runner, None if self.x0 is None else self.x0[0], self.rng, workers)
         from pqnm.convex.engine import CvxpyEngine  # it loads cvxpy
 
-        return CvxpyEngine(self.instance.model, self.solver, Workers(self.n_jobs))
+        return CvxpyEngine(self.instance.model, self.solver, workers)
 
     def bounds(self, limits: Array) -> Array:
         """A user's limits as upper bounds on what is minimised."""
@@ -114,7 +108,8 @@ def opened_call(
         if counts_calls:
             cache.count = lambda n_evals: bar.advance(1)
         points = Progress(None, False, "point") if counts_calls else bar
-        choices = solver, can_use_cvxpy, can_simulate
+        descends = not can_use_cvxpy or (solver is None and _suits_the_kernel(instance))
+        choices = solver, can_use_cvxpy, can_simulate, descends
         yield Call(problem, instance, labels, start, checked, n_jobs, rng, points, *choices)
         if not (cache.expired() or counts_calls):
             bar.finish()

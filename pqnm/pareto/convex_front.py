@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Question, weighted
-from pqnm.front import Front
+from pqnm.model.front import Front
 from pqnm.pareto import proof, report, resume
 from pqnm.pareto.call import Call
 from pqnm.pareto.curve import fill_curve, find_vertices
@@ -17,15 +15,15 @@ from pqnm.pareto.spread import nondominated
 from pqnm.pareto.start import Start
 from pqnm.pareto.surface import ends_among, fill_surface, spread_out
 from pqnm.pareto.tails import Endless, bounds_where_it_levels_off
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 AT_AN_END = 1e-4  # of the ranges: a point that was kept and is so near an end takes its place
 NO_RATE = 100 * TIE  # a smaller share of the weight only breaks a tie
 
 
 class ConvexFront:
-    """One call of `pareto_front`, for the convex engine. `doubts` are reasons to warn."""
-
-    needs_a_second_opinion = False
+    """One call of `pareto_front`, by either engine. `doubts` and `remarks` are reasons to warn."""
 
     def __init__(
         self, call: Call, n_points: int, limits: Array, error: float | None, start: Start
@@ -54,13 +52,21 @@ class ConvexFront:
             self.is_late = True
             return self.so_far(with_error=True)
         except NoPoint:
-            self.doubts.append(f"All runs failed. {report.NO_POINT}")
+            assert self._log is not None
+            self.doubts.append(report.failures(self._call, self._log.solves))
             return self._front([], None)
         except (Unbounded, OutOfReach) as error:
             raise report.explained(self._call, error, self._given) from None
+        self.remarks = report.of_the_functions(self._call, engine)
         points = self._unrefuted(points)
         self._check(points)
         return self._front(points, self._proven_error(points))
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether another engine might do better. One point is a strong claim, so it counts."""
+        is_one_point = self._ends is not None and self._ends.are_one
+        return (bool(self.doubts) and not self._is_cut_off) or is_one_point
 
     def so_far(self, with_error: bool = False) -> Front:
         """The points that were found before the work was stopped."""
@@ -143,24 +149,34 @@ class ConvexFront:
 
     def _fill(self) -> list[Answer]:
         assert self._log is not None and self._ends is not None
-        log, ends, kept = self._log, self._ends, self._kept
+        log = self._log
+        ends = self._ends
+        kept = self._kept
         known = log.front(ends.span, kept)
         is_curve = len(ends.span) == 2
+        if self._error is not None and len(known) > 1 and not ends.are_one:
+            if is_curve and log.engine.finds_vertices and self._error <= ACCEPTED / 1e3:
+                return [*dict.fromkeys([*kept, *find_vertices(log, ends.span, kept, np.inf)])]
+            return proof.narrow(log, ends, kept, np.inf, self._error, self._error)[0]
+        if (points := self._without_a_search(known, self._n_points)) is not None:
+            return points
+        if is_curve:
+            return fill_curve(log, ends.span, self._n_points, kept)
+        return fill_surface(log, ends, self._n_points, kept, self._call.rng)
+
+    def _without_a_search(self, known: list[Answer], n_points: int) -> list[Answer] | None:
+        """The front, if the known points are all that it needs."""
+        ends = self._ends
+        assert ends is not None
         if ends.are_one:
             return ends.points[:1]
         if len(known) < 2:
             return known
-        if self._error is not None:
-            if is_curve and log.engine.finds_vertices and self._error <= ACCEPTED / 1e3:
-                return [*dict.fromkeys([*kept, *find_vertices(log, ends.span, kept, np.inf)])]
-            return proof.narrow(log, ends, kept, np.inf, self._error, self._error)[0]
-        if len(kept) >= self._n_points:
-            return kept
-        if self._n_points == 1:
+        if len(self._kept) >= n_points:
+            return self._kept
+        if n_points == 1:
             return [min(known, key=lambda point: np.max((point.F - ends.least) / ends.span))]
-        if is_curve:
-            return fill_curve(log, ends.span, self._n_points, kept)
-        return fill_surface(log, ends, self._n_points, kept, self._call.rng)
+        return None
 
     def _unrefuted(self, points: list[Answer]) -> list[Answer]:
         """Without those that some solve has shown to be further from the front than they claim."""
@@ -191,13 +207,16 @@ class ConvexFront:
                 self.doubts.append(f"It does not reach the best value of {names[i]}.")
         if self._error is None and len(points) < self._n_points and not (ends.are_one and points):
             self.doubts.append(f"Only {len(points)} of {self._n_points} points were found.")
-            if self._log.holes:
-                self.doubts.append(f"{len(self._log.holes)} runs failed. {report.UNCONFIRMED}")
+        failed = [answer for answer in self._log.solves if answer.run and answer.status != SOLVED]
+        if self.doubts and (failed or self._log.holes):
+            self.doubts.append(report.failures(self._call, failed or self._log.holes))
 
     def _proven_error(self, points: list[Answer]) -> float | None:
         assert self._log is not None and self._ends is not None
         ends = self._ends
         if self._unsure or self._is_cut_off or not 2 <= len(ends.span) <= MOST_OBJECTIVES:
+            return None
+        if not self._call.options.automatic or any(a.is_unconfirmed for a in self._log.solves):
             return None
         if ends.are_one:
             return 0.0 if points else None
@@ -236,7 +255,7 @@ class ConvexFront:
             has_ends = (
                 ends and not self._unsure and not self._is_cut_off and chosen >= {*ends.points}
             )
-            front._origin = resume.stored([*place], log, ends if has_ends else None)
+            front.provenance = resume.stored([*place], log, ends if has_ends else None)
         return front
 
     def _is_sound(self, answer: Answer) -> bool:

@@ -1,26 +1,33 @@
-"""One chosen point of a convex front. A limit is a constraint, so only a compromise needs ends."""
+"""One chosen point, by either engine. A limit is a constraint, so only a compromise needs ends."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import ROUNDING
 from pqnm.convex.question import SOLVED, UNBOUNDED, Answer, Limits, Question, Target, weighted
+from pqnm.model.result import Result
 from pqnm.pareto import report
 from pqnm.pareto.call import Call
 from pqnm.pareto.ends import NoPoint, Unbounded, find_ends, is_confirmed, ranges, sizes_around
 from pqnm.pareto.limits import MARGINS, OutOfReach, limits_at, loosened
 from pqnm.pareto.log import ACCEPTED, TIE, Log, is_accurate
+from pqnm.pareto.restarts import Restarts
 from pqnm.pareto.tails import Endless, bounds_where_it_levels_off
 from pqnm.pareto.ties import Scales, untied
-from pqnm.result import Result
+from pqnm.support import evaluations
+from pqnm.support.arrays import ROUNDING, Array
 
 LOSS = TIE**2 * 10  # of its own size: what breaking a tie may cost the goal
 
 
-def convex_point(call: Call, given: Array, weights: Array | None) -> tuple[Result, list[str]]:
+class Chosen(NamedTuple):
+    run: Result
+    doubts: list[str]
+    remarks: list[str]
+
+
+def convex_point(call: Call, given: Array, weights: Array | None) -> Chosen:
     """The point, and any reasons to warn. Without weights it is the compromise."""
     limits = limits_at(call.bounds(given), call.instance.constants)
     doubts: list[str] = []
@@ -31,17 +38,25 @@ def convex_point(call: Call, given: Array, weights: Array | None) -> tuple[Resul
                 question, doubts = _compromise(call, log)
             else:
                 question = Question(weights, limits)
+            if not engine.is_convex:
+                Restarts(log, call.rng).for_a_point(question)
             answer, is_success = _best(log, question)
         except (Unbounded, OutOfReach) as error:
             raise report.explained(call, error, given) from None
         except NoPoint:
-            return report.as_result(call, log.solves[-1], False, limits.given), doubts
+            return Chosen(report.as_result(call, log.solves[-1], False, limits.given), doubts, [])
     is_rate = (question.weights > 0) | limits.bind_at(answer.F)
     if question.target is not None:
         is_rate |= answer.prices * question.target.ray > 100 * TIE
     result = report.as_result(call, answer, is_success, is_rate)
-    iterations = sum(solve.iterations for solve in log.solves)
-    return replace(result, nit=iterations, nfev=len(log.solves)), doubts
+    runs = [solve.run for solve in log.solves if solve.run is not None]
+    result = replace(
+        result,
+        nit=sum(solve.iterations for solve in log.solves),
+        nfev=sum(run.nfev for run in runs) or len(log.solves),
+        njev=sum(run.njev for run in runs),
+    )
+    return Chosen(result, doubts, report.of_the_functions(call, engine))
 
 
 def _compromise(call: Call, log: Log) -> tuple[Question, list[str]]:
@@ -51,6 +66,8 @@ def _compromise(call: Call, log: Log) -> tuple[Question, list[str]]:
     doubts = []
     try:
         ends = find_ends(whole)
+        if not log.engine.is_convex:
+            ends = Restarts(whole, call.rng).better_ends(ends)
     except Endless as tail:
         bounds = bounds_where_it_levels_off(whole, tail)
         doubts.append(report.no_optimum(call, tail.i, bounds))
@@ -101,7 +118,7 @@ def _end_on_the_limit(log: Log) -> tuple[Answer, bool] | None:
 
 def _bounded_by_a_plane(log: Log, question: Question, target: Target, answer: Answer) -> Answer:
     """A weighted sum is the easier to solve, and no shortfall is less than where its plane lies."""
-    if answer.status != SOLVED or not answer.weights.any():
+    if answer.status != SOLVED or not answer.weights.any() or not log.engine.is_convex:
         return answer
     weights = answer.weights
     plane = log.ask(Question(weights, question.limits, question.sizes))

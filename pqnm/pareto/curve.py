@@ -4,22 +4,21 @@ Join the known points, mark equal distances on that line, aim at the marks, and 
 the aiming. Where they show that the front is straight, a mixture of its neighbours needs no solve.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.question import Answer, Question, wanted_error
-from pqnm.pareto.log import ACCEPTED, SAME, Log, excused, values_of
+from pqnm.pareto.log import ACCEPTED, Log, excused, values_of
+from pqnm.pareto.spacing import marks_by_link, plan
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
-UNEVEN = 0.35  # of the mean gap: by so much one gap may differ from it
 ROUNDS = 60  # at most; each halves the longest stretch without a point
 STRAIGHT = 3  # times the error that a solve is allowed: a mixture with no more is as good
 BESIDE = 0.05  # of a link
-HALF_UP = 0.01  # so that rounding errors do not decide where the middle of a symmetric front goes
 FEW_VERTICES = 12  # a polyhedral front with no more holds them all, even if less evenly
 FEW_VARIABLES = 100  # with more, it is not worth looking for them
 
@@ -92,16 +91,16 @@ def fill_curve(log: Log, span: Array, n_points: int, kept: Sequence[Answer]) -> 
     misses: set[Answer] = set()  # beside these, the front has a corner or is straight
     for _ in range(ROUNDS):
         chain = Chain(log, span, kept)
-        chosen, marks = _plan(chain, [*kept, *vertices], n_points, reuses=not vertices)
+        chosen, marks = plan(chain, [*kept, *vertices], n_points, reuses=not vertices)
         before = len(log.points)
         questions = {}
-        for link, shares in _by_link(chain, marks):
+        for k, shares in marks_by_link(chain, marks):
+            link = chain.link(k)
             evaluations.current().check_the_time()
             tries = aims[link.left, link.right] = aims.get((link.left, link.right), 0) + 1
             left = _mix(log, link, shares, span, tries > 2)
-            if (
-                len(left) and tries <= 2
-            ):  # the link's own normal finds a point, or shows there is none
+            if len(left) and tries <= 2:
+                # The link's own normal finds a point, or shows that there is none.
                 can_aim = tries == 1 and not {link.left, link.right} & misses
                 weights = link.aim(left[len(left) // 2], span) if can_aim else link.normal
                 questions[link] = Question(weights, log.limits, span)
@@ -128,71 +127,6 @@ def _mix(log: Log, link: Link, shares: Array, span: Array, is_last_try: bool) ->
             log.add_mixture([link.left, link.right], np.array([1 - shares[k], shares[k]]), plane)
             is_mixed[k] = True
     return shares[~is_mixed]
-
-
-def _by_link(chain: Chain, marks: Array) -> Iterator[tuple[Link, Array]]:
-    """Each link that has marks, with their shares of its length."""
-    links = np.searchsorted(chain.arc, marks).clip(1, len(chain.arc) - 1) - 1
-    shares = (marks - chain.arc[links]) / np.diff(chain.arc)[links]
-    used, starts = np.unique(links, return_index=True)
-    for k, own in zip(used, np.split(shares, starts[1:]), strict=False):
-        yield chain.link(k), own
-
-
-def _plan(
-    chain: Chain, fixed: Sequence[Answer], n_points: int, reuses: bool
-) -> tuple[list[int], Array]:
-    """The known points that serve, and the distances at which the others are wanted."""
-    must_stay = set(fixed)
-    places = [k for k, point in enumerate(chain.points) if point in must_stay]
-    places = sorted([*dict.fromkeys([*places, 0, len(chain.points) - 1])][:n_points])
-    lengths = np.diff(chain.arc[places])
-    counts = _shared_out(lengths, n_points - 1)
-    chosen = list(places)
-    marks = [np.zeros(0)]
-    stretches = list(zip(places[:-1], places[1:], counts, lengths / counts, strict=True))
-    while stretches:
-        first, last, count, gap = stretches.pop()
-        split = _reusable(chain, first, last, count, gap) if reuses else None
-        if split is None:
-            marks.append(np.linspace(chain.arc[first], chain.arc[last], count + 1)[1:-1])
-        else:
-            k, before = split
-            chosen.append(k)
-            stretches += [(first, k, before, gap), (k, last, count - before, gap)]
-    wanted = np.sort(np.concatenate(marks))
-    nearest = np.interp(wanted, chain.arc, np.arange(len(chain.arc))).round().astype(int)
-    is_known = abs(chain.arc[nearest] - wanted) <= 10 * SAME
-    return sorted({*chosen, *nearest[is_known].tolist()}), wanted[~is_known]
-
-
-def _shared_out(lengths: Array, n_gaps: int) -> Array:
-    """The number of gaps in each stretch, at least one, so that the longest gap is least."""
-    spare = max(n_gaps - len(lengths), 0)
-    counts = np.maximum(np.floor(spare * lengths / (lengths.sum() or 1)), 1).astype(int)
-    for _ in range(n_gaps - counts.sum() if len(lengths) else 0):
-        counts[np.argmax(lengths / counts)] += 1
-    return counts
-
-
-def _reusable(
-    chain: Chain, first: int, last: int, count: int, gap: float
-) -> tuple[int, int] | None:
-    """The oldest point in a stretch that leaves room for even gaps, and how many lie before it.
-
-    A long part must be the more even, so that its own parts can still be.
-    """
-    if count < 2 or last - first < 2:
-        return None
-    inner = np.arange(first + 1, last)
-    lengths = abs(chain.arc[inner] - chain.arc[[[first], [last]]])
-    before = np.round(count * lengths[0] / lengths.sum(axis=0) + HALF_UP).clip(1, count - 1)
-    counts = np.array([before, count - before])
-    fits = np.all(abs(lengths / counts / gap - 1) <= UNEVEN / np.sqrt(counts), axis=0)
-    if not fits.any():
-        return None
-    oldest = np.flatnonzero(fits)[chain.age[inner[fits]].argmin()]
-    return int(inner[oldest]), int(before[oldest])
 
 
 def _few_vertices(log: Log, span: Array, kept: Sequence[Answer], most: int) -> list[Answer]:

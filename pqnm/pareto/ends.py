@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array, generic_direction
-from pqnm._base.tolerances import EPS, ROUNDING
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNBOUNDED, Answer, Question, weighted
 from pqnm.pareto.log import ACCEPTED, TIE, Log, excused, is_accurate, values_of
 from pqnm.pareto.tails import Endless, falls_without_bound, is_endless
 from pqnm.pareto.ties import ANY_LOSS, ERRORS, Scales, untied
+from pqnm.support.arrays import EPS, ROUNDING, Array, generic_direction
 
 LOSS = 1e-6  # of its range and of its own value: what breaking a tie may cost an objective
 ZERO = 1e-7  # of the values around it: the error with which a value of 0 counts as reached
@@ -59,7 +58,7 @@ def find_ends(log: Log) -> Ends:
     lowest = minimisers(log)
     for i, own in enumerate(lowest):
         is_lost = own.error > ACCEPTED * abs(own.F[i]) and not log.limits.given.any()
-        if is_lost and falls_without_bound(log, i, own, lowest[i - 1]):
+        if is_lost and own.run is None and falls_without_bound(log, i, own, lowest[i - 1]):
             raise Unbounded(i)
     lowest = _looked_at_closely(log, lowest)
     span = ranges(log, lowest, lowest)
@@ -220,7 +219,8 @@ def _end(log: Log, i: int, lowest: list[Answer], span: Array) -> Answer:
     question = Question(np.eye(len(span))[i], log.limits)
     known = scales(lowest, span)
     found = untied(log, question, own, known, size, known.negligible[i])
-    if not log.limits.given.any() and is_endless(log, i, own, found.first, span):
+    may_be_endless = log.engine.is_convex and not log.limits.given.any()
+    if may_be_endless and is_endless(log, i, own, found.first, span):
         raise Endless(i, lowest)
     return found.answer
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pqnm._instance import Instance
-from pqnm.inputs import Part, data_names
+from pqnm.model.inputs import Part, data_names
+from pqnm.model.instance import Instance
 
 
 def fingerprint(problem: Instance) -> str:

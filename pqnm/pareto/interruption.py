@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pqnm.front import Front
+from pqnm.model.front import Front
 from pqnm.pareto.call import Call
 
 _INTERRUPTED: list[Front] = []  # the latest

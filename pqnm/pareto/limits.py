@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import EPS
 from pqnm.convex.question import SOLVED, Answer, Limits, Question
 from pqnm.pareto.log import Log
+from pqnm.support.arrays import EPS, Array
 
 LEEWAY = 1e-6  # of a limit's own size: by so much a successful point may pass it
 MARGINS = (1e-3, 0.5)  # of that leeway: the room that is given beside a least value, in turn

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Engine, Limits, Question, weighted
 from pqnm.pareto.spread import nondominated
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 ACCEPTED = 1e-5  # of the objectives' sizes: an answer with a larger error is no point of a front
 COARSEST = 1e-2  # the same, for an error that is only rounding
@@ -75,11 +75,15 @@ class Log:
         self.solves += map(_priced, solves)
 
     def ask(self, question: Question) -> Answer:
+        return self.ask_all([question])[0]
+
+    def ask_all(self, questions: Sequence[Question]) -> list[Answer]:
+        """All of them have the same limits."""
         evaluations.current().check_the_time()
-        (answer,) = self.engine.answer([question])
-        self.solves.append(answer if question.limits is self.limits else _priced(answer))
+        answers = list(self.engine.answer(questions))
+        self.solves += answers if questions[0].limits is self.limits else map(_priced, answers)
         self._count(len(self.points))
-        return answer
+        return answers
 
     def ask_for_points(self, questions: Sequence[Question]) -> list[Answer]:
         evaluations.current().check_the_time()
@@ -88,7 +92,7 @@ class Log:
             assert question.sizes is not None
             answers.append(answer)
             self.solves.append(answer)
-            if is_accurate(answer, question.sizes):
+            if is_accurate(answer, question.sizes) or answer.is_unconfirmed:
                 self.add(answer)
             else:
                 self.holes.append(answer)

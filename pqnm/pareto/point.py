@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pqnm import inputs
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._search.point import descent_point
+from pqnm.model import inputs
+from pqnm.model.problem import Problem, check_problem
+from pqnm.model.result import Result
 from pqnm.pareto import evaluated
 from pqnm.pareto.call import Call, by_name, opened_call, read_limits
 from pqnm.pareto.convex_point import convex_point
 from pqnm.pareto.interruption import keeping
 from pqnm.pareto.limits import LEEWAY
 from pqnm.pareto.simulated import SimulatedPoint, front_so_far
-from pqnm.problem import Problem, check_problem
-from pqnm.result import Result
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 IDLE = 10 * LEEWAY  # of a limit: with more room than this, it does not bind
 POINTS_KEPT = 100  # at most, for `interrupted_front`
@@ -121,12 +120,13 @@ def _find(call: Call, given: Array, weights: Array | None) -> tuple[Result, list
         finder = SimulatedPoint(call, given, weights)
         with keeping(lambda: front_so_far(call, finder.search, POINTS_KEPT), call):
             return finder.find() or _unreached(call), [], []
-    if call.descends_first:
-        with keeping(lambda: evaluated.with_the_cache(call, given, [], POINTS_KEPT), call):
-            found = descent_point(call.search(), given, weights)
-        if not (call.can_use_cvxpy and found.needs_a_second_opinion):
-            return found.run, found.doubts, found.remarks
-    return *convex_point(call, given, weights), []
+    if not call.descends:
+        return convex_point(call, given, weights)
+    with keeping(lambda: evaluated.with_the_cache(call, given, [], POINTS_KEPT), call):
+        found = convex_point(call, given, weights)
+    if call.can_use_cvxpy and (found.doubts or not found.run.success):
+        return convex_point(call._replace(descends=False), given, weights)
+    return found
 
 
 def _unreached(call: Call) -> Result:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Question
 from pqnm.pareto import sandwich
 from pqnm.pareto.ends import Ends, scales
@@ -13,6 +12,7 @@ from pqnm.pareto.log import ACCEPTED, Log, is_accurate, values_of
 from pqnm.pareto.sandwich import Halfspaces
 from pqnm.pareto.spread import apart
 from pqnm.pareto.ties import ANY_LOSS, untied
+from pqnm.support.arrays import Array
 
 GROWTH = 0.25  # each round adds this share of the points, so that the rounds are few
 EXACT = 1e-11  # of the ranges: a polyhedral front with no larger error is whole

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Limits, Question, Target, weighted
-from pqnm.front import Front
+from pqnm.model.front import Front
 from pqnm.pareto.ends import Ends
 from pqnm.pareto.log import ACCEPTED, TIE, Log, is_accurate, values_of
+from pqnm.support.arrays import Array
 
 ENGINE = "cvxpy"
 BEATEN = 1e-3  # of its range: a point that a solve improves by more in some objective is not kept
@@ -43,10 +43,13 @@ def stored(answers: Sequence[Answer], log: Log, ends: Ends | None) -> dict[str, 
 
 def restored(front: Front, origin: dict[str, Any]) -> Earlier:
     columns = (origin[name] for name in ("F", "weights", "prices", "errors"))
-    answers = [
-        Answer(SOLVED, run.x, F, weights, prices, error, run.route, run.nit, run.prices is None)
-        for run, F, weights, prices, error in zip(front.results, *columns, strict=True)
-    ]
+    answers = []
+    for run, F, weights, prices, error in zip(front.results, *columns, strict=True):
+        answer = Answer(SOLVED, run.x, F, weights, prices, error, run.route, run.nit)
+        is_a_descent = run.route in ("compiled", "conic", "cvxpy")
+        answers.append(
+            replace(answer, is_corner=run.prices is None, run=run if is_a_descent else None)
+        )
     solves = [answer for answer in answers[: origin["n_solves"]] if answer.error < np.inf]
     ends = None
     if origin["ends"] is not None:
@@ -62,7 +65,7 @@ def checked(log: Log, X: Array, span: Array) -> list[Answer]:
         F = log.engine.values(x)
         if not (np.isfinite(F).all() and log.limits.met_by(F)):
             continue
-        beside = log.ask(Question(TIE / span, log.limits, span, Target(F, span)))
+        beside = log.ask(Question(TIE / span, log.limits, span, Target(F, span), start=x))
         if not is_accurate(beside, span):
             continue
         error = abs(weighted(beside.prices, F - beside.F)) + beside.error

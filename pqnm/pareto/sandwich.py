@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 MOST_OBJECTIVES = 5  # beyond, the facets are too many
 RESOLUTION = 1e-13  # Qhull's rounding

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.parallel import Workers
-from pqnm._search.whole import ONE_POINT
 from pqnm.convex.question import Limits, Question, Target
-from pqnm.front import Front
+from pqnm.model.front import Front
+from pqnm.model.result import Result
 from pqnm.pareto.call import Call
 from pqnm.pareto.evaluated import Evaluated, as_front, as_result
 from pqnm.pareto.limits import limits_at
+from pqnm.pareto.report import ONE_POINT
 from pqnm.pareto.start import Start
-from pqnm.result import Result
 from pqnm.simulation.ledger import Ledger, Sample
 from pqnm.simulation.local import Visit, badness, improved, ranked
 from pqnm.simulation.search import NEAR, NothingFeasible, Search
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
+from pqnm.support.parallel import Workers
 
 ROUTE = "slsqp"
 TOLERANCE = 1e-5  # of stationarity, for a chosen point
@@ -27,8 +27,6 @@ GAIN = 1e-4  # of the ranges: less is no better
 
 class SimulatedFront:
     """One call of `pareto_front`. `doubts` are reasons to warn."""
-
-    needs_a_second_opinion = False
 
     def __init__(self, call: Call, n_points: int, limits: Array, start: Start) -> None:
         self.doubts: list[str] = []
@@ -85,7 +83,7 @@ def front_so_far(call: Call, search: Search, count: int) -> Front:
     noise = ledger.noise_of_objectives
     front = as_front(call, results, evaluated, count, ROUTE, NEAR / count, noise)
     values = [sample.values for sample in ledger.at_points(front.X)]
-    front._origin = {"engine": ROUTE, "values": values}
+    front.provenance = {"engine": ROUTE, "values": values}
     return front
 
 

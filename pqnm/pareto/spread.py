@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 
 def nondominated(F: Array) -> Array:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pqnm import inputs
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.frames import Table, column_names, unpack
-from pqnm.front import Front
+from pqnm.model import inputs
+from pqnm.model.frames import Table, column_names, unpack
+from pqnm.model.front import Front
 from pqnm.pareto.call import Call
 from pqnm.pareto.fingerprint import fingerprint
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 AGREE = 1e-7  # of an objective's range on the front: for the stored values of a function
 
@@ -24,7 +24,7 @@ class Start(NamedTuple):
 
     def origin(self, engine: str) -> dict[str, Any] | None:
         """What the front keeps of its search, if this engine made it."""
-        origin = self.front and self.front._origin
+        origin = self.front and self.front.provenance
         return origin if origin and origin["engine"] == engine else None
 
 
@@ -38,7 +38,7 @@ def read_start(start: Any, call: Call) -> Start:
         return Start(_rows_of(start, call), None)
     if (reason := _difference(start, call)) is not None:
         raise ValueError(f"start is a front of another problem: {reason}.")
-    return Start(start.X, start if "fingerprint" in (start._origin or {}) else None)
+    return Start(start.X, start if "fingerprint" in (start.provenance or {}) else None)
 
 
 def _difference(start: Front, call: Call) -> str | None:
@@ -48,7 +48,7 @@ def _difference(start: Front, call: Call) -> str | None:
     same_labels = not call.labels or [*map(_key, start.labels)] == [*map(_key, call.labels)]
     if len(start.labels) != problem.n or not same_labels:
         return "its variables differ"
-    known = (start._origin or {}).get("fingerprint")
+    known = (start.provenance or {}).get("fingerprint")
     if known is None:
         return None
     if known != fingerprint(problem):

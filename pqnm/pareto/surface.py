@@ -6,20 +6,21 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
 from pqnm.convex.question import WANTED, Answer, Question, Target
 from pqnm.pareto import proof
 from pqnm.pareto.ends import Ends
 from pqnm.pareto.log import SAME, TIE, Log, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES, TABLE
 from pqnm.pareto.spread import apart, farthest
+from pqnm.support import evaluations
+from pqnm.support.arrays import Array
 
 GOOD_ERROR = 0.01  # with no more, the second half of the points may go to the empty parts
 NEAR = 0.4  # of the gap that the points would have along one range: nearer ones are repeats
 ROUNDS = 30  # at most; each may double the points
 SITES = 10  # candidates for each point that is wanted
 CROWDED = 0.3  # of a site's distance from the known points: a point that is nearer has missed it
+LEAST_RAY = 0.05  # keeps a ray off the faces, where it would meet only weakly optimal points
 DOMINATED = 1e-4  # of its range: what an objective of a mixture may have left to gain for free
 
 
@@ -57,6 +58,40 @@ def fill_surface(
         gained = len(_distinct(log, ends, first, near)) - len(points)
         if gained <= len(picks) / 4:  # the front has less room than its ranges suggest
             near /= 10
+    return spread_out(_distinct(log, ends, first, near), first, n_points, ends.span)
+
+
+def fill_by_targets(
+    log: Log, ends: Ends, n_points: int, kept: Sequence[Answer], rng: np.random.Generator
+) -> list[Answer]:
+    """The same without convexity, so with neither planes nor mixtures: each site takes a run."""
+    near = NEAR / n_points
+    first = [*dict.fromkeys([*kept, *ends_among(log, ends, kept)])]
+    tried = np.zeros((0, len(ends.span)))
+    for _ in range(ROUNDS):
+        points = _distinct(log, ends, first, near)
+        if len(points) >= n_points or len(points) < 2:
+            break
+        span = proof.own_ranges(points, ends)
+        f = values_of(points) / span
+        parents, shares = _mixtures_of_neighbours(f, SITES * max(len(points), 100), rng)
+        sites = np.einsum("kp,kpi->ki", shares, f[parents])
+        count = min(n_points - len(points), len(points))
+        picks = farthest(sites, np.vstack([f, tried / span]), count, near)
+        tried = np.vstack([tried, sites[picks] * span])
+        questions = []
+        for k in picks:
+            own = [points[j] for j in parents[k]]
+            normal = shares[k] @ [_scaled(point.prices, span) for point in own]
+            target = Target(sites[k] * span, np.maximum(normal, LEAST_RAY) * span)
+            blend = shares[k] @ [point.x for point in own]
+            questions.append(Question(TIE / span, log.limits, span, target, blend))
+        if questions:
+            log.ask_for_points(questions)
+        gained = len(_distinct(log, ends, first, near)) - len(points)
+        if gained <= len(picks) / 4:  # the front has less room than its ranges suggest
+            near /= 2
+    first = [*dict.fromkeys([*kept, *ends_among(log, ends, kept)])]
     return spread_out(_distinct(log, ends, first, near), first, n_points, ends.span)
 
 

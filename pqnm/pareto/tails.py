@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Question
 from pqnm.pareto.log import TIE, Log
+from pqnm.support.arrays import Array
 
 PULLED_IN = 0.1  # of a range: a tie's weight moves a minimiser so far only along a tail, or a flat
 BEYOND = 30  # times that move: how far past the minimiser the objective is tried
@@ -32,9 +32,9 @@ def falls_without_bound(log: Log, i: int, lowest: Answer, other: Answer) -> bool
 
 def _values_at(log: Log, x: Array) -> Array:
     """Infinite unless x is feasible, and in the domain of every objective."""
-    F = log.engine.values(x)
-    is_valid = np.isfinite(F).all() and log.engine.is_feasible(x, strictly=True)
-    return F if is_valid else np.full(len(F), np.inf)
+    nowhere = np.full(len(log.limits.bounds), np.inf)
+    F = log.engine.values(x) if log.engine.is_feasible(x, strictly=True) else nowhere
+    return F if np.isfinite(F).all() else nowhere
 
 
 def is_endless(log: Log, i: int, lowest: Answer, pulled: Answer, span: Array) -> bool:

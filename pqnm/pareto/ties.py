@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm._base.arrays import Array
 from pqnm.convex.question import SOLVED, Answer, Question
 from pqnm.pareto.log import TIE, Log
+from pqnm.support.arrays import Array
 
 TRIES = 7  # solves, at most
 CUT = 1e3  # a weight that costs too much is divided by this

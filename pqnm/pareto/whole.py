@@ -3,20 +3,20 @@
 import warnings
 from typing import Any
 
-from pqnm import inputs
-from pqnm._base import evaluations
-from pqnm._descent.curvature import Curvature
-from pqnm._search.whole import DescentFront
-from pqnm.front import Front
+from pqnm.methods import Method
+from pqnm.model import inputs
+from pqnm.model.front import Front
+from pqnm.model.problem import Problem, check_problem
 from pqnm.pareto.call import Call, opened_call, read_limits
 from pqnm.pareto.convex_front import ConvexFront
 from pqnm.pareto.evaluated import with_the_cache
 from pqnm.pareto.fingerprint import fingerprint
 from pqnm.pareto.interruption import keeping
+from pqnm.pareto.local_front import LocalFront
 from pqnm.pareto.sandwich import MOST_OBJECTIVES
 from pqnm.pareto.simulated import SimulatedFront
 from pqnm.pareto.start import read_start
-from pqnm.problem import Problem, check_problem
+from pqnm.support import evaluations
 
 MOST_POINTS = 100_000
 LEAST_ERROR = 1e-5  # a solve may be off by about this much, and the points would be too many
@@ -27,7 +27,7 @@ def pareto_front(
     n_points: int = 100,
     *,
     seed: int = 0,
-    method: str | Curvature = "auto",
+    method: str | Method = "auto",
     n_jobs: int | None = 1,
     progress: bool | None = None,
     x0: Any = None,
@@ -116,27 +116,28 @@ def pareto_front(
         origin = {"fingerprint": fingerprint(call.instance), "given": given}
 
         def signed(front: Front) -> Front:
-            front._origin = (front._origin or {"engine": None}) | origin
+            front.provenance = (front.provenance or {"engine": None}) | origin
             return front
 
         def so_far() -> Front:
             front = finder.so_far()
-            if not (isinstance(finder, DescentFront) and call.has_functions):
+            if not (isinstance(finder, ConvexFront) and call.has_functions):
                 return signed(front)
             return signed(with_the_cache(call, given, [*front], max(n_points, len(front))))
 
         has_a_budget = max_time is not None or max_evals is not None
-        finder: DescentFront | ConvexFront | SimulatedFront
+        finder: ConvexFront | SimulatedFront
         if call.can_simulate and (has_a_budget or call.instance.nonlinear):
             finder = SimulatedFront(call, n_points, given, earlier)
-        elif call.descends_first:
-            finder = DescentFront(call.search(), n_points, given, error, earlier)
         else:
-            finder = ConvexFront(call, n_points, given, error, earlier)
+            kind = ConvexFront if call.instance.convex else LocalFront
+            finder = kind(call, n_points, given, error, earlier)
         with keeping(so_far, call):
             front = finder.find()
             cache = evaluations.current()
-            if call.can_use_cvxpy and finder.needs_a_second_opinion and not cache.expired():
+            has_a_rival = call.descends and call.can_use_cvxpy and not cache.expired()
+            if has_a_rival and isinstance(finder, ConvexFront) and finder.is_in_doubt:
+                call = call._replace(descends=False)
                 finder = ConvexFront(call, n_points, given, error, earlier)
                 front = finder.find()
             if finder.is_late and call.has_functions:
@@ -145,6 +146,7 @@ def pareto_front(
     doubts = [cache.reason()] if finder.is_late else []
     if unconfirmed := sum(point.status == "unconfirmed" for point in front):
         doubts.append(f"{unconfirmed} of {len(front)} points were not shown to be stationary.")
+        doubts += [] if finder.is_late else ["A function may have a kink."]
     doubts += finder.doubts
     if error is not None and not (front.error is not None and front.error <= error):
         doubts.append(f"Its proven error is {front.error}, where {error:g} was asked for.")
@@ -162,7 +164,7 @@ def _check_error(call: Call, error: float) -> None:
         reason = 'a number for omega does not show that a point is optimal. Use omega="auto"'
     elif not 2 <= problem.m <= MOST_OBJECTIVES:
         reason = f"that needs 2 to {MOST_OBJECTIVES} objectives, not {problem.m}"
-    elif error < LEAST_ERROR and (call.descends_first or not problem.model.program.is_linear):
+    elif error < LEAST_ERROR and (call.descends or not problem.model.program.is_linear):
         reason = f"unless the problem is linear, it must be at least {LEAST_ERROR:g}"
     else:
         return

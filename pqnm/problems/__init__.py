@@ -14,13 +14,13 @@ from types import ModuleType
 
 import numpy as np
 
-from pqnm import inputs
-from pqnm.problem import Problem
+from pqnm.model import inputs
+from pqnm.model.function import Smooth
+from pqnm.model.problem import Problem
+from pqnm.model.sets import Box
 from pqnm.problems import _convex, _hard, _nonconvex
 from pqnm.problems._parts import Array, Definition
 from pqnm.problems._variants import DELTA, ONE_POINT, VARIANTS, nonsmooth
-from pqnm.sets import Box
-from pqnm.smooth import Smooth
 
 __all__ = ["VARIANTS", "StandardProblem", "get", "names"]
 

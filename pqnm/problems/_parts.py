@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pqnm._base.arrays import Array
+from pqnm.support.arrays import Array
 
 
 class Objective(NamedTuple):

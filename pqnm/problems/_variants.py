@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pqnm.nonsmooth import L1, WorstCase
+from pqnm.model.nonsmooth import L1, WorstCase
+from pqnm.model.sets import Box, Polyhedron
 from pqnm.problems._parts import Array
-from pqnm.sets import Box, Polyhedron
 
 VARIANTS = ("plain", "l1", "robust")
 DELTA = 0.1

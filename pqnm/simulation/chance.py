@@ -3,11 +3,11 @@
 import numpy as np
 import scipy
 
-from pqnm._base.arrays import Array
 from pqnm.convex.question import Question
 from pqnm.simulation.archive import Archive, values_of
 from pqnm.simulation.ledger import Sample
 from pqnm.simulation.local import ranked
+from pqnm.support.arrays import Array
 
 CELLS = 50  # along each range: the samples in one cell count as one parent
 POPULATION = 8  # that evolves towards the feasible set

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pqnm._base.arrays import Array
-from pqnm._instance import Instance
+from pqnm.model.instance import Instance
+from pqnm.support.arrays import Array
 
 
 class Conditions:

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array, generic_direction
-from pqnm._base.parallel import Workers
-from pqnm._base.tolerances import EPS
-from pqnm._instance import Instance
+from pqnm.model.instance import Instance
 from pqnm.simulation.constraints import Conditions
+from pqnm.support import evaluations
+from pqnm.support.arrays import EPS, Array, generic_direction
+from pqnm.support.parallel import Workers
 
 NO_BOUND = 1e15  # a box that is wider gives a variable no unit
 SHORTEST_STEP = 1e-7  # of a variable's size, for a finite difference

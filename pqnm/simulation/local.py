@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import EPS
 from pqnm.convex.question import Question
 from pqnm.simulation.ledger import Ledger, Sample
+from pqnm.support.arrays import EPS, Array
 
 ITERATIONS = 40  # in each round, at most
 ROUNDS = 6  # each with new scales, from the best point so far

@@ -9,14 +9,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from pqnm._base import evaluations
-from pqnm._base.arrays import Array
-from pqnm._base.tolerances import ROUNDING
 from pqnm.convex.question import Limits, Question, Target
 from pqnm.simulation.archive import SAME, Archive, is_proper, values_of
 from pqnm.simulation.chance import Chance
 from pqnm.simulation.ledger import Ledger, Sample
 from pqnm.simulation.local import Visit, improved, ranked, repaired
+from pqnm.support import evaluations
+from pqnm.support.arrays import ROUNDING, Array
 
 SAMPLES = 5  # at the outset, for each variable and for each objective
 TOLERANCE = 1e-4  # of stationarity, on a front

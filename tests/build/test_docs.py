@@ -11,9 +11,8 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pqnm
-from pqnm._descent.curvature import METHODS
-from pqnm._descent.options import DENSE_LIMIT
-from pqnm._descent.state import STATUSES
+from pqnm.run.messages import STATUSES
+from pqnm.run.options import DENSE_LIMIT, METHODS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

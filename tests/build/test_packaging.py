@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pqnm._direction.kernel import cache
+from pqnm.subproblem.kernel import cache
 
 ROOT = Path(__file__).parents[2]
 EXPERIMENT = """
@@ -29,7 +29,7 @@ print(json.dumps({"file": pqnm.__file__, "heavy": heavy, "F": front.F.tolist()})
 # from the same files. If the checkout has none, it compiles.
 SITECUSTOMIZE = """
 import pathlib, pickle
-from pqnm._direction.kernel import compiler
+from pqnm.subproblem.kernel import compiler
 made, folder = pickle.loads(pathlib.Path({made!r}).read_bytes()), compiler._numba_folder
 compiler._numba_folder = lambda files: folder(files or made)
 """

@@ -155,8 +155,8 @@ def test_the_bar_counts_the_runs(capsys):
 
 
 def test_a_slow_run_opens_no_bar_of_its_own(capsys, monkeypatch):
-    monkeypatch.setattr("pqnm._base.progress.DELAY", 0)
-    monkeypatch.setattr("pqnm._base.progress.screen", lambda: sys.stdout)
+    monkeypatch.setattr("pqnm.support.progress.DELAY", 0)
+    monkeypatch.setattr("pqnm.support.progress.screen", lambda: sys.stdout)
     on_bk1({"a": "bfgs"}, progress=True)
     assert set(re.findall(r"\| \d+/(\d+)", capsys.readouterr().out)) == {"4"}
 

@@ -13,11 +13,11 @@ from numpy.testing import assert_allclose
 
 import pqnm
 from pqnm import L1, Box, Convex, ConvexSet, Ellipsoid, Linear, Polyhedron, Problem, WorstCase
-from pqnm._base.quality import EXACT
-from pqnm._direction.conic import ConicRoute
-from pqnm._direction.cvxpy_route import CvxpyRoute
-from pqnm._direction.model import Models
-from pqnm._direction.projection import Projection
+from pqnm.support.quality import EXACT
+from pqnm.subproblem.conic import ConicRoute
+from pqnm.subproblem.cvxpy_route import CvxpyRoute
+from pqnm.subproblem.model import Models
+from pqnm.subproblem.projection import Projection
 
 N = 3
 SIGNS = np.array(list(itertools.product([-1.0, 1.0], repeat=N)))

@@ -162,7 +162,7 @@ def test_a_huge_front_keeps_to_its_time(make, monkeypatch):
 def test_ctrl_c_at_any_answer_keeps_points_from_which_to_go_on(make, monkeypatch):
     problem = make()
     whole = pqnm.pareto_front(problem, 8)
-    check_the_time = pqnm._base.evaluations.Cache.check_the_time
+    check_the_time = pqnm.support.evaluations.Cache.check_the_time
     for last in 0, 3, 7, 12:
         calls = itertools.count()
 
@@ -171,7 +171,7 @@ def test_ctrl_c_at_any_answer_keeps_points_from_which_to_go_on(make, monkeypatch
                 raise KeyboardInterrupt
             check_the_time(cache)
 
-        monkeypatch.setattr(pqnm._base.evaluations.Cache, "check_the_time", stop)
+        monkeypatch.setattr(pqnm.support.evaluations.Cache, "check_the_time", stop)
         with pytest.raises(KeyboardInterrupt):
             pqnm.pareto_front(problem, 8)
         assert len(pqnm.interrupted_front()) >= (last > 3)

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import pqnm
 from pqnm import paper, problems
-from pqnm._base.quality import EXACT
-from pqnm._direction.kernel.route import CompiledRoute
+from pqnm.support.quality import EXACT
+from pqnm.subproblem.kernel.route import CompiledRoute
 from stress.random_problems import random_case
 
 ROUTES = ["compiled", "cvxpy"]

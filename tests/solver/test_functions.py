@@ -5,7 +5,7 @@ import pytest
 
 import pqnm
 from pqnm import Box, Problem, Smooth
-from pqnm._base.hessians import difference_hessian
+from pqnm.support.hessians import difference_hessian
 
 METHODS = ["pgm", "bfgs", "ss-bfgs", "h-bfgs", "l-bfgs", "apg"]
 

@@ -14,9 +14,9 @@ import pytest
 
 import pqnm
 from pqnm import paper
-from pqnm._base import evaluations
-from pqnm._base.progress import Progress
-from pqnm._direction.kernel import cache, compiler, jit
+from pqnm.support import evaluations
+from pqnm.support.progress import Progress
+from pqnm.subproblem.kernel import cache, compiler, jit
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -168,7 +168,7 @@ def test_no_damage_to_the_cache_goes_unnoticed(monkeypatch, tmp_path):
 )
 def test_the_cache_serves_a_copy_of_the_package_until_it_is_edited(tmp_path, name, edit):
     def finds_cache():
-        code = "from pqnm._direction.kernel import cache; print(bool(cache.read()))"
+        code = "from pqnm.subproblem.kernel import cache; print(bool(cache.read()))"
         env = os.environ | {"PYTHONPATH": str(tmp_path)}
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pqnm
 from pqnm import Convex, ConvexSet, LeastSquares, Linear, Problem, Quadratic, Smooth, WorstCase
-from pqnm.nonsmooth import NonsmoothTerm
-from pqnm.sets import Set
+from pqnm.model.nonsmooth import NonsmoothTerm
+from pqnm.model.sets import Set
 
 FIT, SIZE = LeastSquares([[1, 2], [3, 1]], [4, 5]), Quadratic(np.eye(2))
 BOWL = Quadratic(np.eye(2), [-3, -4])  # ½‖x − (3, 4)‖², less a constant

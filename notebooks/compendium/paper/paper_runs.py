@@ -7,7 +7,7 @@ import pandas as pd
 
 from compendium import columns
 from pqnm import Front, paper
-from pqnm._descent.state import STATUSES
+from pqnm.run.messages import STATUSES
 
 EXPERIMENT = ["method", "line_search", "delta"]
 POINT = ["F1", "F2", "x1", "x2", "x3", "x4", "x5"]

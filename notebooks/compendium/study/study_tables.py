@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from compendium import columns, files
 from compendium.study.study_runs import BASELINE, EARLY, EXPERIMENTS, OUTCOMES
 from pqnm import paper
-from pqnm._descent.state import STATUSES
+from pqnm.run.messages import STATUSES
 
 Tables = dict[str, pd.DataFrame]
 

@@ -20,8 +20,8 @@ from compendium.accuracy import ACCURATE, gap
 from compendium.model import Array, Model, Objective
 from compendium.testbed.testbed_results import Comparison
 from pqnm import problems
-from pqnm._direction.kernel import compiler
 from pqnm.methods import LimitedBFGS, QuasiNewton, StepRule
+from pqnm.subproblem.kernel.route import KERNEL
 
 BUILT_IN = {"PGM": "pgm", "BFGS": "bfgs", "SS-BFGS": "ss-bfgs", "H-BFGS": "h-bfgs"}
 MAX_EVALUATIONS = 5000
@@ -136,7 +136,7 @@ def compare(
     cases = _cases(problems.names() if names is None else names, variants, delta, seed)
 
     # Untimed, so that no method is charged for compiling the kernel or for an import.
-    compiler.load()
+    KERNEL.compile()
     for case in cases:
         pqnm.multistart(case, case.starts(1), max_iter=1, progress=False)
     jobs = [

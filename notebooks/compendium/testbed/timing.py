@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from pqnm._direction.kernel import compiler
+from pqnm.subproblem.kernel.route import KERNEL
 
 T = TypeVar("T")
 
 
 def load_kernel() -> None:
     """Without this, the first jobs of a process would run uncompiled."""
-    compiler.load()
+    KERNEL.compile()
 
 
 def timed(job: Callable[[], T], budget: float = 0.5, repeats: int = 7) -> tuple[T, float]:

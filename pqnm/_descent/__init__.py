@@ -1,1 +1,0 @@
-"""The descent loop, and one file for each of its parts."""

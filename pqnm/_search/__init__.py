@@ -1,1 +1,0 @@
-"""Fronts and chosen points by the descent: find the ends, then aim runs at points between."""

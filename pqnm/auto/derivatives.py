@@ -1,0 +1,132 @@
+"""The derivatives of the g_i: their own where they have them, and otherwise differences."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pqnm.auto import differences
+from pqnm.auto.noise import noise_level
+from pqnm.model.oracle import Oracle
+from pqnm.support.arrays import EPS, Array
+
+SHORTEST_STEP = 1e-10  # of a variable's size, for a difference of gradients
+FIRST_STEP = 1e-7
+LONGEST_STEP = 1e-3  # or of 1, if that is more: a variable at 0 shows no size
+MISFIT = 100  # a step that is off by a smaller factor is kept
+PROBES = 4  # random ones estimate a row of a Hessian to within a factor of about two
+
+
+class Fit(NamedTuple):
+    """What suits the neighbourhood of one point. A row is 0 where nothing was measured."""
+
+    size: Array  # of each variable
+    noise: Array  # (m,): of the values, beyond rounding
+    spacings: Array  # (m, n): for differences of values
+    steps: Array  # (m, n): for differences of gradients
+
+
+class Derivatives:
+    """Only those of the `needed` objectives are worked out. The others count as 0."""
+
+    def __init__(self, oracle: Oracle, needed: list[int], fit: Fit) -> None:
+        self.needed = needed
+        self.fit = fit
+        self.noise = fit.noise
+        self._oracle = oracle
+        self._problem = oracle.problem
+        self._differenced = [i for i in needed if i in oracle.problem.differenced]
+
+    @classmethod
+    def near(
+        cls, oracle: Oracle, needed: list[int], x: Array, size: Array, earlier: Fit | None
+    ) -> "Derivatives":
+        """With the noise and the spacings measured at x."""
+        problem = oracle.problem
+        noise = np.zeros(problem.m)
+        spacings = np.zeros((problem.m, problem.n))
+        for i in set(needed) & set(problem.functions):
+            sample = partial(oracle.samples, i)
+            level = noise_level(sample, x, size, problem.box)
+            noise[i] = level if level is not None else earlier.noise[i] if earlier else 0
+            if i in problem.differenced:
+                last = earlier.spacings[i] if earlier and earlier.spacings[i].any() else None
+                spacings[i] = differences.fitted_spacing(
+                    sample, problem.box, x, size, noise[i], last
+                )
+        steps = 0 * spacings if earlier is None else earlier.steps.copy()
+        return cls(oracle, needed, Fit(size, noise, spacings, steps))
+
+    def gradients(self, x: Array) -> Array:
+        G = self._oracle.gradients(x, self.needed)
+        for i in self._differenced:
+            G[i] += self._by_values(differences.gradient, i, x)
+        return G
+
+    def true_hessians(self, x: Array) -> Array:
+        """What is not finite in them tells nothing, and counts as 0."""
+        problem = self._problem
+        if problem.quadratic:
+            return problem.constant_hessians
+        H = np.zeros((problem.m, problem.n, problem.n))
+        for i in self.needed:
+            if problem.smooth[i].has_hessian:
+                H[i] = problem.smooth[i].hessian(x)
+                continue
+            if (given := problem.given[i]) is not None:
+                H[i] = given.hessian(x) if given.has_hessian else self._by_gradients(i, x)
+            if i in self._differenced:
+                H[i] += self._by_values(differences.hessian, i, x)
+        return np.where(np.isfinite(H), H, 0)
+
+    def rough_diagonals(self, x: Array) -> Array:
+        """About the sizes of the Hessians' diagonals, in O(n) memory."""
+        problem = self._problem
+        found = np.zeros((problem.m, problem.n))
+        for i in self.needed:
+            if (known := problem.diagonals[i]) is not None:
+                found[i] = known
+                continue
+            if problem.given[i] is not None:
+                found[i] = self._by_probes(i, x)
+            if i in self._differenced:
+                found[i] += abs(self._by_values(differences.diagonal, i, x))
+        return np.where(np.isfinite(found), found, 0)
+
+    def _by_values(self, derivative: Callable[..., Array], i: int, x: Array) -> Array:
+        sample = partial(self._oracle.samples, i)
+        return derivative(sample, self._problem.box, x, self.fit.spacings[i])
+
+    def _given_gradient(self, i: int, x: Array) -> Array:
+        return np.asarray(self._oracle.gradients(self._problem.region.clip(x), [i])[i])
+
+    def _by_gradients(self, i: int, x: Array) -> Array:
+        """Forward differences, over steps along which the curvature shows well above the noise."""
+        size = np.maximum(self.fit.size, abs(x))
+        steps = self.fit.steps[i]
+        steps[steps == 0] = FIRST_STEP * size[steps == 0]
+        noise = self.noise[i] + EPS * abs(self._oracle.samples(i, x[None])[0])
+        here = self._given_gradient(i, x)
+        H = np.zeros((len(x), len(x)))
+        axes = np.flatnonzero(self._problem.width)
+        for _ in range(3):
+            moves = self._problem.inwards(x, steps)
+            for j in axes:
+                moved = x.copy()
+                moved[j] += moves[j]
+                H[j] = (self._given_gradient(i, moved) - here) / moves[j]
+            wanted = np.sqrt(differences.ENOUGH * noise / abs(H.diagonal()))
+            wanted = np.where(H.diagonal() == 0, np.inf, np.nan_to_num(wanted))
+            wanted = wanted.clip(SHORTEST_STEP * size, LONGEST_STEP * np.maximum(size, 1))
+            axes = axes[abs(np.log(wanted / steps))[axes] > np.log(MISFIT)]
+            steps[axes] = wanted[axes]
+        return (H + H.T) / 2
+
+    def _by_probes(self, i: int, x: Array) -> Array:
+        here = self._given_gradient(i, x)
+        steps = np.sqrt(FIRST_STEP * LONGEST_STEP) * np.maximum(self.fit.size, abs(x))
+        signs = np.random.default_rng(0).choice([-1, 1], (PROBES, len(x)))
+        moves = self._problem.inwards(x, signs * steps)
+        changes = [self._given_gradient(i, x + move) - here for move in moves]
+        return np.asarray(np.sqrt(np.mean(np.square(changes), axis=0)) / steps)

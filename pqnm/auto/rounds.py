@@ -1,0 +1,184 @@
+"""Rounds of the paper's algorithm, each in the units that suit its first point."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pqnm.algorithm import Run
+from pqnm.auto.derivatives import Derivatives
+from pqnm.auto.judge import OMEGA, Verdict, errors_at, verdict
+from pqnm.auto.scales import Curvature, rescaled
+from pqnm.methods import Method, Newton, QuasiNewton
+from pqnm.run.job import DIVERGENCE, Job, Outcome, Survey
+from pqnm.subproblem.objectives import Objectives, Point
+from pqnm.subproblem.question import Step
+from pqnm.support.arrays import Array
+
+ROUND_STEPS = 500  # after so many steps, the scales are out of date
+ROUND_LENGTH = 1e7  # and so they are after a way of so many units
+DIGITS = 12  # rounds that may end by themselves; each aims one digit finer than the last
+STALLS = 4  # rounds in a row that may stall
+HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
+PATIENCE = 20  # steps, and four for each variable: with more, "auto" changes to Newton's method
+REFUSALS = 4  # and it does after so many rounds
+
+
+class Footing(NamedTuple):
+    """A point of the rescaled problem, and what was measured there."""
+
+    at: Point
+    curvature: Curvature
+
+    @property
+    def x(self) -> Array:
+        return self.at.x * self.at.problem.unit
+
+
+def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
+    """`near` is a run that has ended close to x0, whose measurements spare some of this one's."""
+    options = job.options
+    method = options.method_in_use
+    footing = _first_footing(job, x0, near)
+    B = _new_matrices(method, footing, from_hessians=near is not None)
+    if options.B0 is not None:
+        B = footing.at.problem.in_units(options.B0)
+    first_size = np.maximum(size_or_guess(abs(x0)), footing.at.problem.unit)
+    extent = abs(x0)
+    digits = stalls = 0
+    while True:
+        may_switch = options.may_switch and footing.curvature.hessians is not None
+        may_switch &= not isinstance(method, Newton)
+        most = min(PATIENCE + 4 * len(x0), ROUND_STEPS) if may_switch else ROUND_STEPS
+        steps_before = job.record.nit
+        run = _one_round(job, method, footing, B, digits, min(most, job.steps_left))
+        x = run.end.x * run.end.problem.unit
+        if run.status == "bad_update":
+            return job.outcome(run, "bad_update")
+        if np.any(abs(x) > DIVERGENCE * first_size):
+            return job.outcome(run, "diverged")
+
+        extent = np.maximum(extent, abs(x))
+        size = np.maximum(abs(x), options.tol * extent)  # so that a run towards x = 0 can end
+        footing = footing_at(job, run.end, size, run.direction)
+        found = verdict(footing.at, footing.curvature, run.direction, options.tol)
+        if found.status in ("converged", "wrong_gradient"):
+            return _outcome(job, footing, found, found.status)
+        if not job.steps_left:
+            return _outcome(job, footing, found, "max_iter")
+
+        was_cut_short = run.status in ("max_iter", "diverged")
+        has_failed = not (was_cut_short or run.status == "converged") or found.status == "kink"
+        has_moved = job.record.nit > steps_before
+        digits += not was_cut_short
+        stalls = stalls + 1 + (not has_moved) if has_failed else 0
+        if found.lower is not None:
+            job.record.on_jump(footing.at, found.lower)
+            footing = _first_footing(job, found.lower.x * found.lower.problem.unit, None)
+        elif may_switch and (run.status != "converged" or digits >= REFUSALS):
+            job.record.on_switch(options.method, "newton")
+            method = Newton()
+            stalls = 0
+        elif digits > DIGITS or stalls >= STALLS:
+            return _outcome(job, footing, found, _reason(run, found))
+        B = _new_matrices(method, footing, from_hessians=not has_moved)
+
+
+def _one_round(job: Job, method: Method, footing: Footing, B: Any, digits: int, most: int) -> Run:
+    """The plain loop, until its own B shows next to nothing left to gain.
+
+    With so small an ω, rounding errors alone would keep ‖d‖ long.
+    """
+    errors = errors_at(*footing)
+    finer = 10.0**-digits
+
+    def gains_little(step: Step) -> bool:
+        return step.gain <= (finer * job.options.tol) ** 2 + finer * errors.feigned_gain(step)
+
+    return job.loop(footing.at, B, method, _omega(job, footing), gains_little, most, ROUND_LENGTH)
+
+
+def _omega(job: Job, footing: Footing) -> float:
+    """It only has to keep (8) well defined, unless it must stand in for the curvature."""
+    problem = footing.at.problem
+    if not job.options.searches:  # above the L/2 that Lemma 9 needs
+        L = [term.lipschitz(problem.unit) for term in problem.oracle.problem.smooth]
+        return OMEGA + float(np.max(problem.goal.mix @ (L / problem.scale)))
+    return 1.0 if job.options.accelerates else OMEGA
+
+
+def _first_footing(job: Job, x0: Array, near: Outcome | None) -> Footing:
+    """The size of a start says nothing of how far it has to go, so only curvature limits that."""
+    survey = near and near.survey
+    if survey and survey.covers(job.needed):
+        derivatives = Derivatives(job.oracle, job.needed, survey.fit)
+        curvature = Curvature(survey.diagonals, survey.hessians)
+    else:
+        derivatives = Derivatives.near(job.oracle, job.needed, x0, size_or_guess(abs(x0)), None)
+        curvature = _curvature(job, derivatives, x0, is_start=True)
+    at = Objectives(job.oracle, derivatives, job.route, job.goal).point(x0)
+    job.record.on_start(at)
+    reach = _reach_by_curvature(job, curvature, derivatives)
+    return Footing(rescaled(at, derivatives, curvature, reach, job.even), curvature)
+
+
+def footing_at(job: Job, end: Point, size: Array, last: Step | None) -> Footing:
+    """With everything measured afresh, and each variable expected to go no further than its size."""
+    earlier = end.problem
+    x = end.x * earlier.unit
+    derivatives = Derivatives.near(
+        job.oracle, job.needed, x, size_or_guess(size), earlier.derivatives.fit
+    )
+    plain = Objectives(job.oracle, derivatives, job.route, job.goal)
+    at = Point(plain, x, end.g * earlier.scale, end.h * earlier.scale)
+    curvature = _curvature(job, derivatives, x, is_start=False)
+    reach = np.where(job.problem.on_a_bound(x), 0, size)
+    if not size.any():
+        reach = _reach_by_curvature(job, curvature, derivatives)
+    multipliers = job.even if last is None else last.multipliers
+    return Footing(rescaled(at, derivatives, curvature, reach, multipliers), curvature)
+
+
+def _reach_by_curvature(job: Job, curvature: Curvature, derivatives: Derivatives) -> Array:
+    is_curved = np.any(curvature.diagonals[job.needed] > 0, axis=0)
+    return np.where(is_curved, np.inf, derivatives.fit.size)
+
+
+def size_or_guess(size: Array) -> Array:
+    """A variable that has always been 0 has no size, so 1 is a guess."""
+    return np.where(size > 0, size, 1)
+
+
+def _curvature(job: Job, derivatives: Derivatives, x: Array, is_start: bool) -> Curvature:
+    problem = job.problem
+    are_known = problem.has_hessians and job.options.holds_matrices(problem)
+    are_affordable = problem.n <= HESSIANS_UP_TO or are_known
+    # At a start only the diagonals are needed, and differences of values give those for nothing.
+    are_wasted = is_start and set(job.needed) <= set(problem.differenced)
+    if are_wasted or not are_affordable:
+        return Curvature(derivatives.rough_diagonals(x), None)
+    H = derivatives.true_hessians(x)
+    return Curvature(abs(H.diagonal(0, 1, 2)), H)
+
+
+def _new_matrices(method: Method, footing: Footing, from_hessians: bool) -> Any:
+    """A round's B⁰ has the Hessians' diagonals; or all of them, if those have led nowhere."""
+    problem = footing.at.problem
+    H = footing.curvature.hessians
+    if from_hessians and H is not None and isinstance(method, QuasiNewton):
+        return problem.convexified(problem.in_units(H)) + OMEGA * np.eye(H.shape[1])
+    diagonals = footing.curvature.diagonals * problem.unit**2 / problem.scale[:, None]
+    return method.first(footing.at, diagonals + OMEGA)
+
+
+def _reason(run: Run, found: Verdict) -> str:
+    """Why a run that has not converged is given up."""
+    if found.status == "kink":
+        return "kink"
+    if run.status == "not_finite" or found.newton is None:
+        return "not_finite" if run.status == "not_finite" else "subproblem_failed"
+    return "stalled"
+
+
+def _outcome(job: Job, footing: Footing, found: Verdict, status: str) -> Outcome:
+    survey = Survey(footing.at.problem.derivatives.fit, *footing.curvature, job.needed)
+    return job.outcome(Run(footing.at, status, found.newton), status, survey)

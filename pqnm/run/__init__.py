@@ -1,0 +1,1 @@
+"""What surrounds the loop in any run: its options, its record, and the `Result` that it becomes."""

@@ -1,0 +1,1 @@
+"""The compiled route to the direction (8). `docs/kernel.md` derives it."""

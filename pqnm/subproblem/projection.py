@@ -1,0 +1,75 @@
+"""Move a point onto the feasible set (§5.1)."""
+
+import numpy as np
+
+from pqnm.model.instance import Instance
+from pqnm.subproblem.question import Subproblem
+from pqnm.subproblem.routes import Routes
+from pqnm.support.arrays import ROUNDING, Array
+
+INSIDE = 1e-12  # of its size: a point that is so near the set is left where it is
+ALIKE = 1e3  # variables whose units are within this factor of their median have like sizes
+PASSES = 3  # from far away, the first leaves a large error
+PLACED = 1e-5  # of its size: a solver may move a point on a curved boundary so far inwards
+
+
+def is_inside(problem: Instance, x: Array, tolerance: float = INSIDE) -> bool:
+    """Whether x is feasible, and in the domain of each h_i. False where only a solver can tell."""
+    region = problem.region
+    if region.breaks_a_row(x[None], tolerance)[0]:
+        return False
+    if region.curved:
+        from pqnm.convex.feasibility import OF_THE_VALUE
+
+        has_other_variables = region.model.layout.size > problem.n
+        if has_other_variables or not region.model.holds_at(x, tolerance / OF_THE_VALUE):
+            return False
+    terms = [term for term in problem.nonsmooth if term and term.has_domain]
+    return all(np.isfinite(term.value(x[None])[0]) for term in terms)
+
+
+def projected(problem: Instance, x: Array) -> tuple[Array, bool]:
+    """The nearest feasible point, and whether x had to move.
+
+    Distance is Euclidean if the variables have like sizes, and otherwise in the sets' units.
+    """
+    region = problem.region
+    if is_inside(problem, x):
+        return region.clip(x), False
+    if region.is_box and not problem.has_domain:
+        return region.clip(x), True
+
+    unit = _units(problem)
+    route = Routes.of(problem, "auto").rescaled(unit, np.ones(problem.m))
+    point = x
+    for _ in range(PASSES):
+        step = route.solve(_nearest(problem, point / unit, unit))
+        if step is None:
+            raise ValueError(
+                "The start is not feasible, and no feasible point was found: subject_to and the "
+                "domains of the nonsmooth terms may have no point in common."
+            )
+        moved = point + unit * step.d
+        point = region.clip(np.where(abs(moved) > ROUNDING * abs(point), moved, 0))
+        is_short = abs(step.d).max() <= PLACED * abs(point / unit).max()
+        if is_short or is_inside(problem, point):
+            break
+    is_beside = abs((point - x) / unit).max() <= PLACED * abs(x / unit).max()
+    return point, not (region.curved and is_beside)
+
+
+def _nearest(problem: Instance, x: Array, unit: Array) -> Subproblem:
+    """(8) with no objective at all is a projection."""
+    m = problem.m
+    to_the_box = problem.region.clip(x * unit) / unit - x
+    length = float(np.linalg.norm(x) + np.linalg.norm(to_the_box))
+    nothing = np.zeros((m, len(x))), np.zeros((m, 1, 1)), np.zeros(m)
+    return Subproblem(x, *nothing, 1.0, np.zeros((1, m)), np.zeros(1), np.ones(1), length)
+
+
+def _units(problem: Instance) -> Array:
+    """Powers of two. Variables of like size get the very same."""
+    unit = problem.region.unit if not problem.region.is_box else np.ones(problem.n)
+    middle = np.sort(unit)[problem.n // 2]
+    is_alike = (unit < ALIKE * middle) & (middle < ALIKE * unit)
+    return np.asarray(2 ** np.log2(np.where(is_alike, middle, unit)).round())
