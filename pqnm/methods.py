@@ -18,7 +18,7 @@ from pqnm.model import inputs
 from pqnm.subproblem.compact import Compact
 from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import EPS, Array
 from pqnm.support.definite import is_definite, is_nearly_semidefinite
 
 __all__ = ["Armijo", "LimitedBFGS", "Line", "QuasiNewton", "Secant", "StepRule", "UnitStep"]
@@ -211,6 +211,8 @@ def secants(Bs: Array, here: Point, there: Point) -> list[tuple[int, Secant]]:
         if not expected > 0:
             continue
         if seen[i] <= flat[i] and seen[i] < POWELL * expected:
+            if expected < EPS * abs(here.G[i] @ s):  # B is as flat as floats can show
+                continue
             share = (1 - POWELL) * expected / (expected - seen[i])
             Y[i] = share * Y[i] + (1 - share) * Bs[i]
             noises[i] = np.inf

@@ -56,7 +56,7 @@ def iterates(
 
     if problem.subject_to:  # §5.1: a start outside the feasible set moves to the nearest point
         z = cp.Variable(len(x))
-        nearest = cp.Problem(cp.Minimize(cp.sum_squares(z - x)), _in_the_sets(terms, z))
+        nearest = cp.Problem(cp.Minimize(cp.sum_squares(z - x)), terms.region.constraints(z))
         x = x if _solve(nearest) <= ACCURACY else np.array(z.value)
     B = np.array([np.eye(len(x)) * (method != "pgm")] * problem.m)  # Step 1
     direction, path = subproblem(terms, omega), [x]
@@ -122,7 +122,7 @@ def subproblem(terms: Any, omega: float) -> Callable[[Array, Array, Array, Array
     d, z, mu = cp.Variable(n), cp.Variable(n), cp.Variable()
     h_next: Any = [term.expression(z) if term else (0, []) for term in terms.nonsmooth]
     models = slope @ d + level + cp.hstack([value for value, _ in h_next]) <= mu
-    others = [z == x + d, *_in_the_sets(terms, z), *(c for _, own in h_next for c in own)]
+    others = [z == x + d, *terms.region.constraints(z), *(c for _, own in h_next for c in own)]
     cost = mu + cp.sum_squares(root @ d) / 2 - pull @ d
     program = cp.Problem(cp.Minimize(cost), [models, *others])
 
@@ -146,10 +146,6 @@ def subproblem(terms: Any, omega: float) -> Callable[[Array, Array, Array, Array
         raise RuntimeError("Newton's method did not settle on a solution of (8). Raise omega.")
 
     return direction
-
-
-def _in_the_sets(terms: Any, z: Any) -> list[Any]:
-    return [constraint for s in terms.sets for constraint in s.stated(z)]
 
 
 def _solve(program: cp.Problem) -> float:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pqnm.auto.derivatives import Derivatives
-from pqnm.auto.rounds import size_or_guess
 from pqnm.methods import Method, StepRule
 from pqnm.model import inputs
 from pqnm.model.front import Front
@@ -21,6 +20,7 @@ from pqnm.subproblem.projection import is_inside, projected
 from pqnm.subproblem.routes import ROUTES, Routes, check_route
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.differences import size_or_guess
 from pqnm.support.parallel import Workers
 from pqnm.support.progress import Progress
 
@@ -71,7 +71,10 @@ def direction(
             route = Routes.of(instance, choice)
             objectives = Objectives(oracle, derivatives, route, Goal(np.eye(problem.m)))
             step = objectives.direction(objectives.point(x), B, omega, None)
-            if step and (step.is_exact or abs(step.d).max() <= AT_REST * abs(x).max()):
+            if step is None:
+                continue
+            is_at_rest = route.name == "compiled" and abs(step.d).max() <= AT_REST * abs(x).max()
+            if step.is_exact or is_at_rest:
                 beta = step.theta + omega / 2 * float(step.d @ step.d)
                 return Direction(step.d, float(step.theta), beta, step.multipliers, route.name)
     raise RuntimeError(

@@ -104,7 +104,7 @@ def _arguments(part: Any, kind: type) -> Data:
 
 def _attributes(part: Part) -> Data:
     """Arrays are stored bare, so their labels go here. So does what a `fn` has returned."""
-    names = ["labels", "classes", "names", "rows_labels"]
+    names = ["labels", "classes", "names", "rows_labels", "sets"]
     if isinstance(part, nonsmooth.Norm):
         names += ["weight", "groups"]  # the constructor would number the groups anew
     found = {name: getattr(part, name) for name in names if name in vars(part)}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm.auto import differences
-from pqnm.auto.noise import noise_level
 from pqnm.model.oracle import Oracle
+from pqnm.support import differences
 from pqnm.support.arrays import EPS, Array
+from pqnm.support.noise import noise_level
 
 SHORTEST_STEP = 1e-10  # of a variable's size, for a difference of gradients
 FIRST_STEP = 1e-7
@@ -64,9 +64,13 @@ class Derivatives:
             G[i] += self._by_values(differences.gradient, i, x)
         return G
 
-    def true_hessians(self, x: Array) -> Array:
-        """What is not finite in them tells nothing, and counts as 0."""
+    def true_hessians(self, x: Array, is_held: Array | None = None) -> Array:
+        """What is not finite in them tells nothing, and counts as 0.
+
+        Differences spare the variables that a bound holds: by default, all that lie on one.
+        """
         problem = self._problem
+        is_held = problem.on_a_bound(x) if is_held is None else is_held
         if problem.quadratic:
             return problem.constant_hessians
         H = np.zeros((problem.m, problem.n, problem.n))
@@ -77,7 +81,7 @@ class Derivatives:
             if (given := problem.given[i]) is not None:
                 H[i] = given.hessian(x) if given.has_hessian else self._by_gradients(i, x)
             if i in self._differenced:
-                H[i] += self._by_values(differences.hessian, i, x)
+                H[i] += self._by_values(partial(differences.hessian, is_held=is_held), i, x)
         return np.where(np.isfinite(H), H, 0)
 
     def rough_diagonals(self, x: Array) -> Array:

@@ -9,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pqnm.auto import probes
-from pqnm.auto.differences import AGREEMENT
 from pqnm.auto.scales import Curvature
 from pqnm.auto.valley import curvature_along_the_valley
 from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import SHORT_SUM, Point
 from pqnm.subproblem.question import Step
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import EPS, Array
+from pqnm.support.differences import AGREEMENT
 
 OMEGA = 1e-13  # in the rescaled problem: about the least curvature that floats can show
+LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
+SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
+LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
 
 
 class Errors(NamedTuple):
@@ -38,26 +41,55 @@ class Errors(NamedTuple):
 class Verdict(NamedTuple):
     status: str  # "converged"; or "open" if the run should go on; or the reason why it cannot
     newton: Step | None
-    lower: Point | None = None  # a point that refutes Newton's model, from which to go on
+    better: Point | None = None  # one that a probe has found, from which to go on
 
 
-def verdict(at: Point, curvature: Curvature, last: Step | None, tol: float) -> Verdict:
-    """Converged, if Newton's step gains no more than tol² and what the errors could feign."""
+def verdict(
+    at: Point, curvature: Curvature, last: Step | None, tol: float, has_stalled: bool = False
+) -> Verdict:
+    """Converged, if Newton's step has nothing to gain, and no probe says otherwise."""
     problem = at.problem
+    tol = min(tol, LOOSEST_TOL)
     H = None if curvature.hessians is None else problem.in_units(curvature.hessians)
     B = curvature_along_the_valley(at, last) if H is None else problem.convexified(H)
     newton = problem.direction(at, B, OMEGA, last)
-    if newton is None or newton.gain > tol**2 + errors_at(at, curvature).feigned_gain(newton):
-        return Verdict("open", newton)
+    if newton is None:
+        return Verdict("open", None)
 
-    if problem.oracle.problem.functions:
-        if (lower := probes.lower_point(at, newton, H, tol)) is not None:
-            return Verdict("open", newton, lower)
-        if probes.has_a_wrong_gradient(at):
-            return Verdict("wrong_gradient", newton)
-        if probes.has_a_kink(at, newton):
-            return Verdict("kink", newton)
+    is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, has_stalled)
+    if is_settled and (inside := probes.way_back(at)) is not None:
+        return Verdict("open", newton, inside)
+    if not problem.oracle.problem.functions:
+        return Verdict("converged" if is_settled else "open", newton)
+
+    lower = probes.lower_point(at, newton, H, tol) if is_settled or has_stalled else None
+    if lower is not None or not is_settled:
+        return Verdict("open", newton, lower)
+    if probes.has_a_wrong_gradient(at):
+        return Verdict("wrong_gradient", newton)
+    if probes.has_a_kink(at, newton):
+        return Verdict("kink", newton)
     return Verdict("converged", newton)
+
+
+def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, has_stalled: bool) -> bool:
+    """No more than tol²; or than errors could feign, if the values do not show the gain either."""
+    problem = at.problem
+    weights = newton.multipliers @ problem.goal.mix
+    is_beyond_floats = tol < EPS and newton.d.any()
+    is_unsolved = newton.error > LARGEST_ERROR + VISIBLE * weights @ at.noise
+    if is_beyond_floats or is_unsolved:
+        return False
+
+    is_rough = problem.route.name != "compiled" or not newton.is_exact
+    negligible = tol**2 + SOLVERS_GAIN * is_rough
+    if newton.gain <= negligible:
+        return True
+
+    feigned = errors.feigned_gain(newton)
+    if has_stalled:  # where the values are noisy, a given gradient may be so too
+        feigned += weights @ (problem.derivatives.noise / problem.scale)
+    return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
 
 
 def errors_at(at: Point, curvature: Curvature) -> Errors:

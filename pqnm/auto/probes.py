@@ -8,16 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqnm.auto.differences import AGREEMENT
 from pqnm.methods import VISIBLE
-from pqnm.subproblem.objectives import Point
-from pqnm.subproblem.projection import projected
+from pqnm.subproblem.objectives import Objectives, Point
+from pqnm.subproblem.projection import INSIDE, is_inside, towards_the_set
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array, generic_direction
+from pqnm.support.differences import AGREEMENT
 
 WEAK = 1e-4  # a smaller curvature, in the rescaled problem, may be the error of differences
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
-OFF_A_CURVE = 1e-6  # what a point may gain by a solver's error in placing it on a curved boundary
+OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curved boundary
+MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
 GRADIENT_STEPS = (1e-4, 1e-3, 3e-5)  # of the variables' sizes
 TOLERATED = 1e-2  # of a slope: a smaller mismatch hardly moves the answer
 SAME_MISMATCH = 0.2  # mismatches that agree to this share have one cause
@@ -25,30 +26,56 @@ PLAIN_BEND = 1e3  # times the noise
 KINK = 6  # over four times the length, a parabola bends 16 times as much, and a kink only 4
 
 
+def bears_out(at: Point, newton: Step) -> bool:
+    """Whether the values show half of the fall that the step predicts, beyond their noise."""
+    there = at.problem.point(at.x + newton.d)
+    return at.problem.rise(at, there.F - at.F + AGREEMENT * at.noise) < newton.theta / 2
+
+
 def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point | None:
     """A feasible point that is plainly lower in all that the run lowers, if one is found."""
     problem = at.problem
     plainly = max(VISIBLE * tol**2, OFF_A_CURVE * problem.oracle.problem.region.curved)
     for move in _moves(at, newton, H, plainly):
-        x, _ = projected(problem.oracle.problem, (at.x + move) * problem.unit)
-        there = problem.point(x / problem.unit)
+        if (x := _feasible(problem, at.x + move)) is None:
+            continue
+        there = problem.point(x)
         rise = problem.rise(at, there.F - at.F + AGREEMENT * at.noise)
         if rise < -plainly and there.is_finite:
             return there
     return None
 
 
+def way_back(at: Point) -> Point | None:
+    """The nearest feasible point, if a cone solver has left this one outside the set."""
+    problem = at.problem
+    x = _feasible(problem, at.x) if problem.oracle.problem.region.curved else None
+    if x is None or norm(x - at.x) <= OFF_A_CURVE + INSIDE * norm(x):
+        return None
+    there = problem.point(x)
+    return there if there.is_finite else None
+
+
+def _feasible(problem: Objectives, x: Array) -> Array | None:
+    """The nearest feasible point in the problem's own units, if it can be placed exactly."""
+    instance = problem.oracle.problem
+    is_only_a_box = instance.region.is_box and not instance.has_domain
+    if is_only_a_box or is_inside(instance, x * problem.unit):
+        return x
+    step = problem.route.solve(towards_the_set(instance.m, x, 1.0))
+    return x + step.d if step and step.is_exact else None
+
+
 def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator[Array]:
     """Newton's step, drawn out until its gain should show; and along the least curvature."""
     weights = newton.multipliers @ at.problem.goal.mix
     if newton.theta < 0 and newton.d.any():
-        to_show = 2 * (plainly + AGREEMENT * weights @ at.noise)
-        length = min(to_show / -newton.theta, LENGTHS[-1] / np.linalg.norm(newton.d))
-        yield max(length, 1) * newton.d
+        longest = LENGTHS[-1] / np.linalg.norm(newton.d)
+        to_show = (plainly + AGREEMENT * weights @ at.noise) / -newton.theta
+        for margin in MARGINS:
+            yield max(min(margin * to_show, longest), 1) * newton.d
 
-    is_held = at.problem.oracle.problem.on_a_bound(at.x * at.problem.unit)
-    is_held &= abs(weights @ at.G) > WEAK
-    free = np.flatnonzero(~is_held)
+    free = np.flatnonzero(~held_by_a_bound(at, newton.multipliers))
     if H is None or not len(free):
         return
     curvatures, axes = np.linalg.eigh(np.tensordot(weights, H, 1)[np.ix_(free, free)])
@@ -58,6 +85,14 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
         for length in LENGTHS:
             yield length * way
             yield -length * way
+
+
+def held_by_a_bound(at: Point, multipliers: Array) -> Array:
+    """The variables that the weighted slope plainly presses against a bound."""
+    problem = at.problem
+    slope = multipliers @ problem.goal.mix @ at.G
+    lower, upper = problem.oracle.problem.box / problem.unit
+    return np.asarray(((at.x == lower) & (slope > WEAK)) | ((at.x == upper) & (slope < -WEAK)))
 
 
 def has_a_wrong_gradient(at: Point) -> bool:
@@ -78,7 +113,7 @@ def _mismatch(at: Point, share: float) -> Array:
     """Between each g's change and what its slopes say, beyond curvature and noise, per length."""
     problem = at.problem
     way = share * problem.derivatives.fit.size * generic_direction(len(at.x))
-    move = problem.oracle.problem.inwards(at.x * problem.unit, way) / problem.unit
+    move = problem.oracle.problem.inwards(at.plain.x, way) / problem.unit
     there = problem.point(at.x + move)
     before = at.G @ move
     after = there.G @ move
@@ -92,6 +127,8 @@ def has_a_kink(at: Point, newton: Step) -> bool:
     problem = at.problem
     instance = problem.oracle.problem
     weights = newton.multipliers @ problem.goal.mix
+    counts = np.isin(np.arange(instance.m), instance.functions) & (weights > WEAK * weights.max())
+    weights = weights * counts
     room = abs(instance.box / problem.unit - at.x).min(axis=0)
     way = generic_direction(instance.n) * (room > 0)
     longest = np.min(room / abs(way), where=way != 0, initial=LENGTHS[-1] ** 2) / 4
@@ -101,11 +138,11 @@ def has_a_kink(at: Point, newton: Step) -> bool:
         return float(abs(weights @ np.add(*sides)))
 
     plain = PLAIN_BEND * weights @ at.noise
-    length = min(max(plain, LENGTHS[0] ** 8), longest)
-    while way.any() and length < longest:
+    length = min(max(plain, LENGTHS[0] ** 8), np.sqrt(plain) or 1, longest)
+    while way.any() and counts.any() and length < longest:
         found = bend(length)
         if found > plain:
-            return bend(4 * length) < KINK * found
+            return found < KINK * bend(length / 4) and bend(4 * length) < KINK * found
         if np.isnan(found):
             break
         length *= max(np.sqrt(plain / max(found, plain / PLAIN_BEND**2)), 2)

@@ -7,12 +7,14 @@ import numpy as np
 from pqnm.algorithm import Run
 from pqnm.auto.derivatives import Derivatives
 from pqnm.auto.judge import OMEGA, Verdict, errors_at, verdict
+from pqnm.auto.probes import has_a_wrong_gradient, held_by_a_bound
 from pqnm.auto.scales import Curvature, rescaled
 from pqnm.methods import Method, Newton, QuasiNewton
 from pqnm.run.job import DIVERGENCE, Job, Outcome, Survey
 from pqnm.subproblem.objectives import Objectives, Point
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array
+from pqnm.support.differences import size_or_guess
 
 ROUND_STEPS = 500  # after so many steps, the scales are out of date
 ROUND_LENGTH = 1e7  # and so they are after a way of so many units
@@ -28,10 +30,6 @@ class Footing(NamedTuple):
 
     at: Point
     curvature: Curvature
-
-    @property
-    def x(self) -> Array:
-        return self.at.x * self.at.problem.unit
 
 
 def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
@@ -51,7 +49,7 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         most = min(PATIENCE + 4 * len(x0), ROUND_STEPS) if may_switch else ROUND_STEPS
         steps_before = job.record.nit
         run = _one_round(job, method, footing, B, digits, min(most, job.steps_left))
-        x = run.end.x * run.end.problem.unit
+        x = run.end.plain.x
         if run.status == "bad_update":
             return job.outcome(run, "bad_update")
         if np.any(abs(x) > DIVERGENCE * first_size):
@@ -60,26 +58,27 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         extent = np.maximum(extent, abs(x))
         size = np.maximum(abs(x), options.tol * extent)  # so that a run towards x = 0 can end
         footing = footing_at(job, run.end, size, run.direction)
-        found = verdict(footing.at, footing.curvature, run.direction, options.tol)
+        has_moved = job.record.nit > steps_before
+        has_stalled = run.status == "stalled"
+        found = verdict(footing.at, footing.curvature, run.direction, options.tol, has_stalled)
         if found.status in ("converged", "wrong_gradient"):
             return _outcome(job, footing, found, found.status)
         if not job.steps_left:
-            return _outcome(job, footing, found, "max_iter")
+            return _outcome(job, footing, found, _reason(footing, run, found, "max_iter"))
 
         was_cut_short = run.status in ("max_iter", "diverged")
         has_failed = not (was_cut_short or run.status == "converged") or found.status == "kink"
-        has_moved = job.record.nit > steps_before
         digits += not was_cut_short
         stalls = stalls + 1 + (not has_moved) if has_failed else 0
-        if found.lower is not None:
-            job.record.on_jump(footing.at, found.lower)
-            footing = _first_footing(job, found.lower.x * found.lower.problem.unit, None)
+        if found.better is not None and digits <= DIGITS:
+            job.record.on_jump(footing.at, found.better)
+            footing = _first_footing(job, found.better.plain.x, None)
         elif may_switch and (run.status != "converged" or digits >= REFUSALS):
             job.record.on_switch(options.method, "newton")
             method = Newton()
             stalls = 0
         elif digits > DIGITS or stalls >= STALLS:
-            return _outcome(job, footing, found, _reason(run, found))
+            return _outcome(job, footing, found, _reason(footing, run, found, "stalled"))
         B = _new_matrices(method, footing, from_hessians=not has_moved)
 
 
@@ -114,49 +113,39 @@ def _first_footing(job: Job, x0: Array, near: Outcome | None) -> Footing:
         curvature = Curvature(survey.diagonals, survey.hessians)
     else:
         derivatives = Derivatives.near(job.oracle, job.needed, x0, size_or_guess(abs(x0)), None)
-        curvature = _curvature(job, derivatives, x0, is_start=True)
+        curvature = _curvature(job, derivatives, x0, None)
     at = Objectives(job.oracle, derivatives, job.route, job.goal).point(x0)
     job.record.on_start(at)
-    reach = _reach_by_curvature(job, curvature, derivatives)
-    return Footing(rescaled(at, derivatives, curvature, reach, job.even), curvature)
+    is_curved = np.any(curvature.diagonals[job.needed] > 0, axis=0)
+    reach = np.where(is_curved, np.inf, derivatives.fit.size)
+    return Footing(rescaled(at, curvature, reach, job.even), curvature)
 
 
 def footing_at(job: Job, end: Point, size: Array, last: Step | None) -> Footing:
     """With everything measured afresh, and each variable expected to go no further than its size."""
     earlier = end.problem
-    x = end.x * earlier.unit
-    derivatives = Derivatives.near(
-        job.oracle, job.needed, x, size_or_guess(size), earlier.derivatives.fit
-    )
+    x = end.plain.x
+    fit = earlier.derivatives.fit
+    guessed = np.where(size > 0, size, np.minimum(earlier.unit, fit.size))
+    derivatives = Derivatives.near(job.oracle, job.needed, x, guessed, fit)
     plain = Objectives(job.oracle, derivatives, job.route, job.goal)
-    at = Point(plain, x, end.g * earlier.scale, end.h * earlier.scale)
-    curvature = _curvature(job, derivatives, x, is_start=False)
-    reach = np.where(job.problem.on_a_bound(x), 0, size)
-    if not size.any():
-        reach = _reach_by_curvature(job, curvature, derivatives)
+    at = Point(plain, x, end.plain.g, end.plain.h)
     multipliers = job.even if last is None else last.multipliers
-    return Footing(rescaled(at, derivatives, curvature, reach, multipliers), curvature)
+    curvature = _curvature(job, derivatives, x, held_by_a_bound(end, multipliers))
+    reach = np.where(job.problem.is_at_rest(x), 0, size)
+    return Footing(rescaled(at, curvature, reach, multipliers), curvature)
 
 
-def _reach_by_curvature(job: Job, curvature: Curvature, derivatives: Derivatives) -> Array:
-    is_curved = np.any(curvature.diagonals[job.needed] > 0, axis=0)
-    return np.where(is_curved, np.inf, derivatives.fit.size)
-
-
-def size_or_guess(size: Array) -> Array:
-    """A variable that has always been 0 has no size, so 1 is a guess."""
-    return np.where(size > 0, size, 1)
-
-
-def _curvature(job: Job, derivatives: Derivatives, x: Array, is_start: bool) -> Curvature:
+def _curvature(job: Job, derivatives: Derivatives, x: Array, is_held: Array | None) -> Curvature:
+    """`is_held` is None at a start."""
     problem = job.problem
     are_known = problem.has_hessians and job.options.holds_matrices(problem)
     are_affordable = problem.n <= HESSIANS_UP_TO or are_known
     # At a start only the diagonals are needed, and differences of values give those for nothing.
-    are_wasted = is_start and set(job.needed) <= set(problem.differenced)
+    are_wasted = is_held is None and set(job.needed) <= set(problem.differenced)
     if are_wasted or not are_affordable:
         return Curvature(derivatives.rough_diagonals(x), None)
-    H = derivatives.true_hessians(x)
+    H = derivatives.true_hessians(x, is_held)
     return Curvature(abs(H.diagonal(0, 1, 2)), H)
 
 
@@ -170,13 +159,13 @@ def _new_matrices(method: Method, footing: Footing, from_hessians: bool) -> Any:
     return method.first(footing.at, diagonals + OMEGA)
 
 
-def _reason(run: Run, found: Verdict) -> str:
+def _reason(footing: Footing, run: Run, found: Verdict, otherwise: str) -> str:
     """Why a run that has not converged is given up."""
     if found.status == "kink":
         return "kink"
-    if run.status == "not_finite" or found.newton is None:
-        return "not_finite" if run.status == "not_finite" else "subproblem_failed"
-    return "stalled"
+    if has_a_wrong_gradient(footing.at):
+        return "wrong_gradient"
+    return run.status if run.status in ("not_finite", "subproblem_failed") else otherwise
 
 
 def _outcome(job: Job, footing: Footing, found: Verdict, status: str) -> Outcome:

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqnm.auto.derivatives import Derivatives
-from pqnm.auto.differences import RESOLUTION
 from pqnm.subproblem.objectives import Goal, Objectives, Point
 from pqnm.support.arrays import EPS, Array
+from pqnm.support.differences import AGREEMENT, RESOLUTION
+
+# With a smaller gain, rounding errors would fill the scale.
+OF_THE_TERMS = 1e-8  # that (8) is made of: a cone solver needs so many digits
+OF_X = 1e-7  # no unit is smaller, so that an exact fit ends before x runs out of digits
 
 
 class Curvature(NamedTuple):
@@ -25,7 +28,7 @@ class Curvature(NamedTuple):
 class Rescaled(Objectives):
     """A problem in the variables x / unit, with each objective divided by its scale.
 
-    Both are powers of two, so nothing is rounded. A goal with levels is divided by `goal_scale`.
+    The units are powers of two, so x is not rounded. A goal with levels is divided by `goal_scale`.
     """
 
     def __init__(
@@ -46,7 +49,7 @@ class Rescaled(Objectives):
         return self.converted(self.plain.point(x * self.unit, may_leave_the_box))
 
     def converted(self, at: Point) -> Point:
-        return Point(self, at.x / self.unit, at.g / self.scale, at.h / self.scale)
+        return Point(self, at.x / self.unit, at.g / self.scale, at.h / self.scale, at)
 
     def gradients(self, x: Array) -> Array:
         return self.plain.gradients(x * self.unit) * self._of_slopes
@@ -58,9 +61,7 @@ class Rescaled(Objectives):
         return 1.0
 
 
-def rescaled(
-    at: Point, derivatives: Derivatives, curvature: Curvature, reach: Array, multipliers: Array
-) -> Point:
+def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) -> Point:
     """The same point, in units in which each objective's largest slope or curvature is about 1.
 
     `reach` is how far each variable may be expected to go. A goal with levels counts as one
@@ -68,36 +69,64 @@ def rescaled(
     """
     plain = at.problem
     problem = plain.oracle.problem
-    fit = derivatives.fit
-    slopes = abs(at.G) + problem.steepness(at.x, fit.size)
+    size = plain.derivatives.fit.size
+    slopes = abs(at.G) + problem.steepness(at.x, size)
     bends = curvature.diagonals
-    noise = fit.noise + EPS * (abs(at.g) + abs(at.h) + slopes @ abs(at.x))
-    noise += problem.value_errors * abs(at.h) + np.vecdot(bends, (RESOLUTION * fit.spacings) ** 2)
+
+    # A variable that is on its way to 0 still counts with its reach.
+    length = np.where(reach < np.inf, reach, abs(at.x))
+    terms = abs(at.h) + slopes @ length + bends @ np.maximum(length - abs(at.x), 0) ** 2
+    noise = _noise(at, bends, terms)
+    least = AGREEMENT * noise + OF_THE_TERMS * terms + bends @ (OF_X * at.x) ** 2
 
     has_levels = plain.goal.levels is not None
     mix = (multipliers @ plain.goal.mix)[None] if has_levels else plain.goal.mix
-    unit = _units(mix @ slopes, mix @ bends, mix @ noise, np.minimum(reach, problem.width))
-    unit = _power_of_two(np.where(unit < np.inf, unit, fit.size))
+    unit = _units(mix @ slopes, mix @ bends, mix @ least, np.minimum(reach, problem.width), size)
     changes = slopes * unit + bends * unit**2
-    scale = _power_of_two(np.maximum(changes.max(axis=1), noise))
-    goal_scale = _power_of_two((mix @ changes).max()) if has_levels else 1.0
+    scale = _usable(np.maximum(changes.max(axis=1), noise))
+    goal_scale = float(_usable((mix @ changes).max())) if has_levels else 1.0
 
-    point = Rescaled(plain, unit, scale, float(goal_scale), noise).converted(at)
+    unit = 2 ** np.log2(unit).round()
+    point = Rescaled(plain, unit, scale, goal_scale, noise).converted(at)
     point.know_gradients(at.G * unit / scale[:, None])
     return point
 
 
-def _units(slopes: Array, bends: Array, noise: Array, reach: Array) -> Array:
-    """Infinite for a variable that no objective feels."""
+def _noise(at: Point, bends: Array, terms: Array) -> Array:
+    """Of each value: what was measured, and what rounding, a solver and differences must add."""
+    problem = at.problem.oracle.problem
+    fit = at.problem.derivatives.fit
+    in_a_form = problem.has_a_form * (bends @ at.x**2)
+    in_residuals = np.sqrt(abs(at.g)[:, None] * bends) @ abs(at.x)
+    by_rounding = EPS * (abs(at.g) + terms + in_a_form + in_residuals)
+    by_a_solver = problem.value_errors * abs(at.h)
+    by_differences = np.vecdot(bends, (RESOLUTION * fit.spacings) ** 2)
+    return np.asarray(fit.noise + by_rounding + by_a_solver + by_differences)
+
+
+def _units(slopes: Array, bends: Array, least: Array, reach: Array, size: Array) -> Array:
+    """A variable that no objective feels keeps its size."""
+    gains = _gains(slopes, bends, least, reach, size)[:, None]
+    moves = np.fmin(gains / slopes, np.sqrt(gains / bends))
+    shortest = np.fmin.reduce(moves, axis=0, initial=np.inf)
+    return _usable(np.where(shortest < np.inf, shortest, size))
+
+
+def _gains(slopes: Array, bends: Array, least: Array, reach: Array, size: Array) -> Array:
+    """Too small a gain costs time, but too large a one would let a wrong point pass.
+
+    It is NaN for an objective that has nothing to say about the units.
+    """
     moves = np.fmin(slopes / bends, reach)
     gains = np.max(slopes * moves, axis=1, where=moves < np.inf, initial=0)
     has_no_limit = (gains == 0) & np.any((moves == np.inf) & (slopes > 0), axis=1)
-    gains = np.where(has_no_limit | (gains + noise == 0), np.nan, gains + noise)[:, None]
-    units = np.fmin(gains / slopes, np.sqrt(gains / bends))
-    return np.asarray(np.fmin.reduce(units, axis=0, initial=np.inf))
+
+    # Where x and the value are both 0, only the gentlest slope gives a hint.
+    hints = np.min(slopes * np.fmin(slopes / bends, size), axis=1, where=slopes > 0, initial=np.inf)
+    gains = np.where(gains + least > 0, gains + least, OF_THE_TERMS * hints)
+    return np.where(has_no_limit | (gains == 0), np.nan, gains)
 
 
-def _power_of_two(sizes: Array) -> Array:
-    """The nearest. A size that is 0, or beyond what floats can square, counts as 1."""
-    exponents = np.log2(sizes).round()
-    return np.asarray(2 ** np.where(abs(exponents) < 500, exponents, 0))
+def _usable(sizes: Array) -> Array:
+    """A size that is 0, or beyond what floats can square, counts as 1."""
+    return np.where((sizes**2 > np.finfo(float).tiny) & (sizes**2 < np.inf), sizes, 1.0)

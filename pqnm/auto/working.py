@@ -27,7 +27,7 @@ AT_REST = 10 * ROUNDING  # of the size of x: a shorter move is rounding error
 
 def descend_on_sets(job: Job, x: Array) -> Outcome:
     problem = job.problem
-    places = problem.resting_places()
+    places = problem.resting_places
     members = np.all(abs(x - places) > ROUNDING * abs(x), axis=0)
     weights = job.even @ job.goal.mix if job.goal.levels is not None else None
     quota = FIRST_QUOTA

@@ -31,9 +31,10 @@ class Constraints:
             self._tape = _tape_of_sides(self._constraints)
 
     @np.errstate(all="ignore")  # a side that is not a number fails its test
-    def hold(self, variables: Values, share: float = 1.0) -> bool:
-        """With this share of the usual leeway."""
-        sizes = {key: abs(x) + OF_THE_LARGEST * abs(x).max() for key, x in variables.items()}
+    def hold(self, variables: Values, share: float = 1.0, is_solved: bool = True) -> bool:
+        """With this share of the usual leeway. A point that no solver made has no stray entries."""
+        stray = OF_THE_LARGEST * is_solved
+        sizes = {key: abs(x) + stray * abs(x).max() for key, x in variables.items()}
         sides = iter(self._tape.values_and_sizes(variables, sizes))
         for constraint in self._constraints:
             own = list(islice(sides, len(constraint.args)))

@@ -15,6 +15,7 @@ from pqnm.convex.solvers import Task
 from pqnm.support.arrays import EPS, Array
 
 LAYERS = 16  # deeper than cvxpy nests its variables; any that lie beyond get the size 1
+SWEEPS = 2  # over the equations: one for a variable that answers x, one for what must balance that
 
 
 class View(NamedTuple):
@@ -42,23 +43,32 @@ def magnified(
 
 
 def _scales(program: Program, slack: Array, move: Array, is_rough: bool) -> Array:
-    entries = program.entries
-    sizes = abs(entries.data)
     scale = np.zeros(program.A.shape[1])
     scale[program.own_columns] = move
+    is_other = scale == 0
+    entries = program.entries
     for _ in range(LAYERS):
-        is_open = scale[entries.col] == 0
-        if not is_open.any():
+        if scale.all():
             break
-        change = np.zeros(len(slack))
-        np.maximum.at(change, entries.row, sizes * scale[entries.col])
-        needs = _needs(program, slack, change, is_rough)[entries.row]
-        is_reached = is_open & (needs > 0)
-        if not is_reached.any():
-            break
-        found = _medians(entries.col[is_reached], (needs / sizes)[is_reached], len(scale))
+        wanted = _wanted(program, slack, scale, is_rough)
+        found = _medians(entries.col[wanted > 0], wanted[wanted > 0], len(scale))
         scale = np.where(scale == 0, found, scale)
+
+    # An equation in which x hardly changes may have another variable that does.
+    must_answer = is_other[entries.col] & program.cones.is_equation[entries.row]
+    for _ in range(SWEEPS if must_answer.any() else 0):
+        wanted = _wanted(program, slack, scale, is_rough)
+        np.maximum.at(scale, entries.col[must_answer], wanted[must_answer])
     return np.where(scale > 0, scale, 1)
+
+
+def _wanted(program: Program, slack: Array, scale: Array, is_rough: bool) -> Array:
+    """For each entry of A, the size that its variable needs to answer its row."""
+    entries = program.entries
+    sizes = abs(entries.data)
+    change = np.zeros(len(slack))
+    np.maximum.at(change, entries.row, sizes * scale[entries.col])
+    return np.asarray(_needs(program, slack, change, is_rough)[entries.row] / sizes)
 
 
 def _needs(program: Program, slack: Array, change: Array, is_rough: bool) -> Array:

@@ -24,6 +24,7 @@ PASSES = 8
 WIDENINGS = 8
 FINEST = 1e-7  # of a natural step: a pass at this radius resolves it to the last digit
 PULL = 1e-12  # towards a pass's centre, so that what costs nothing stays where it is
+FAR = 100  # radii: nearer than this, the pull is as weak as the solver's own errors
 USELESS = 1e-4  # an error of a pass, as a share of what its radius changes
 
 
@@ -65,7 +66,7 @@ def minimized(
     has_cones = not has_one_term and minimax.B.any()
     one_pass = partial(_one_pass, program, minimax, is_x_fixed)
 
-    for _ in range(WIDENINGS):
+    for _ in range(1 if is_x_fixed else WIDENINGS):
         best = one_pass(z, radius, np.ones(1) if has_one_term else None, is_rough=True)
         if isinstance(best, Minimum):
             break
@@ -103,11 +104,13 @@ def least_cost(program: Program, x: Array) -> float:
     """The least value of a program's one objective, with x held. NaN if it cannot be told."""
     columns = program.own_columns
     constant = program.constants + program.costs[:, columns] @ x
-    minimax = Minimax(x, abs(x) + EPS**2, constant, program.costs, np.zeros((1, 1, 1)), 0.0)
-    found = minimized(program, minimax, 1.0, precision=1e3 * EPS, is_x_fixed=True)
-    if isinstance(found, str):
-        return np.inf if found == INFEASIBLE else np.nan
-    return np.nan if found.is_held else found.value
+    flat = np.zeros((1, 1, 1))
+    for unit in abs(x) + EPS**2, np.full(len(x), abs(x).max() or 1.0):
+        minimax = Minimax(x, unit, constant, program.costs, flat, 0.0)
+        found = minimized(program, minimax, 1.0, precision=1e3 * EPS, is_x_fixed=True)
+        if isinstance(found, Minimum) and not found.is_held:
+            return found.value
+    return np.inf if found == INFEASIBLE else np.nan
 
 
 def _times(B: Array, e: Array) -> Array:
@@ -161,9 +164,9 @@ def _one_pass(
         P = P + np.tensordot(guess, B, 1)
     scaled = _Scaled(slopes, B if guess is None else 0 * B, terms.max() - terms, cost, P)
 
-    task, size, sizes = _task(view.task, columns, scaled)
-    if not np.isfinite(sizes).all():
+    if not all(np.isfinite(part).all() for part in scaled):
         return UNSETTLED
+    task, size, sizes = _task(view.task, columns, scaled)
     found = by_clarabel(task)
     if found.status != SOLVED:
         return found.status
@@ -187,7 +190,7 @@ def _one_pass(
         error += abs(multipliers - guess) @ (_times(minimax.B, new_e - e) @ (new_e - e))
 
     gain = abs(task.cost @ found.z)
-    if pulled > 10 * accuracy + gain / 100:
+    if abs(u).max() > FAR and pulled > 10 * accuracy + gain / 100:
         return Minimum(z, multipliers, value, error, rounding, radius * ZOOM, True)
     error += size * pulled
     reach = radius * np.clip(np.sqrt(error / size), 1 / ZOOM, 1)

@@ -70,9 +70,9 @@ class Model:
         """A constant does not make a value large, but one that cancels makes it small."""
         return np.asarray(np.minimum(abs(F), abs(F + self._constants)))
 
-    def holds_at(self, point: Array, leeway: float = 1.0) -> bool:
+    def holds_at(self, point: Array, leeway: float = 1.0, is_solved: bool = True) -> bool:
         """Whether the constraints hold at a point that has all the variables of `layout`."""
-        return self._conditions.hold(self.layout.split(point), leeway)
+        return self._conditions.hold(self.layout.split(point), leeway, is_solved)
 
     def held_at(self, x: Array) -> "Model":
         """What is left to satisfy once x is fixed."""

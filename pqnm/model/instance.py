@@ -9,6 +9,7 @@ import numpy as np
 from pqnm.model.nonsmooth import NonsmoothTerm
 from pqnm.model.region import Region
 from pqnm.model.sets import Set
+from pqnm.model.smooth import Quadratic
 from pqnm.model.sums import SmoothSum
 from pqnm.model.terms import SmoothTerm, Sum
 from pqnm.support.arrays import Array
@@ -78,6 +79,12 @@ class Instance:
     @cached_property
     def value_errors(self) -> Array:
         return np.array([term.error if term else 0.0 for term in self.nonsmooth])
+
+    @cached_property
+    def has_a_form(self) -> Array:
+        """Which objectives hold an xᵀQx, whose terms may be far larger than their sum."""
+        parts = [term.inner or [term] for term in self.smooth]
+        return np.array([any(isinstance(part, Quadratic) for part in own) for own in parts])
 
     @property
     def has_expressions(self) -> bool:
@@ -153,6 +160,10 @@ class Instance:
     def on_a_bound(self, x: Array) -> Array:
         return np.asarray((self.box == x).any(axis=0))
 
+    def is_at_rest(self, x: Array) -> Array:
+        """Which variables lie on a bound, or on a kink of their own."""
+        return np.asarray((self.resting_places == x).any(axis=0))
+
     def inwards(self, x: Array, steps: Array) -> Array:
         """The steps as floats can hold them, turned round or cut where they would cross a bound."""
         ahead = self.region.clip(x + steps) - x
@@ -188,15 +199,16 @@ class Instance:
         are_plain = (h.kinks is not None and h.kinks.K is None for h in self.nonsmooth if h)
         return all(are_plain) and not self.region.curved
 
+    @cached_property
     def resting_places(self) -> Array:
-        """The bounds and the kinks of a separable problem, in rows; infinite where there is none."""
-        kinks = [term.kinks for term in self.nonsmooth if term and term.kinks]
+        """The bounds and the single variables' kinks, in rows; infinite where there is none."""
+        kinks = [h.kinks for h in self.nonsmooth if h and h.kinks and h.kinks.K is None]
         return np.array([*self.box, *(np.where(k.left < k.right, k.center, np.inf) for k in kinks)])
 
     @cached_property
     def suits_working_sets(self) -> bool:
         """Whether variables have places to rest, and each term is cheaper without those that do."""
-        if not self.is_separable or not np.isfinite(self.resting_places()).any():
+        if not self.is_separable or not np.isfinite(self.resting_places).any():
             return False
         parts = [term.restricted(np.arange(1), np.zeros(self.n)) for term in self.smooth]
         return all(known is not None for known in [*parts, *self.diagonals])

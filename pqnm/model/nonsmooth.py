@@ -19,7 +19,7 @@ from pqnm.model.terms import Term
 from pqnm.model.worst_case import OverEllipsoid, OverRegion
 from pqnm.support.arrays import Array, apply
 
-SOLVER_ERROR = 1e-11  # the relative error of a value that a solver has to find
+SOLVER_ERROR = 1e-12  # the relative error of a value that a solver has to find
 
 
 class NonsmoothTerm(Term):
@@ -313,12 +313,13 @@ class WorstCase(NonsmoothTerm):
         region.check(f"{name}: the uncertainty set")
         term.kinks = region.parallelotope()
         if term.kinks is None:
-            term._support = OverRegion(region)
-            term.error = SOLVER_ERROR
-            if not term._support.is_bounded():
+            support = OverRegion(region)
+            if not support.is_bounded():
                 raise ValueError(
                     f"{name}: the uncertainty set is unbounded, so the worst case is infinite."
                 )
+            term._support = support.without_far_bounds()
+            term.error = SOLVER_ERROR
         return term
 
     def value(self, X: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,6 +51,10 @@ class Region:
         """Refuse a region that is empty."""
         if self._is_plainly_empty or self._is_proven_empty():
             raise ValueError(f"{name} is empty: no point meets all of its conditions.")
+
+    def constraints(self, x: Any) -> list[Any]:
+        """In cvxpy."""
+        return [constraint for s in self.sets for constraint in s.stated(x)]
 
     def clip(self, X: Array) -> Array:
         """Undo the rounding error that would leave a point just outside its bounds."""
@@ -106,7 +110,7 @@ class Region:
 
         with LOCK:
             x = cp.Variable(self.n)
-            return Model([x], [constraint for s in self.sets for constraint in s.stated(x)])
+            return Model([x], self.constraints(x))
 
     def parallelotope(self) -> Kinks | None:
         """The support function as kinks, if the region is lower ≤ Su ≤ upper with S invertible."""

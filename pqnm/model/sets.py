@@ -12,6 +12,7 @@ from scipy import sparse
 from pqnm.model import inputs, latex
 from pqnm.model.frames import unpack
 from pqnm.model.inputs import Part, Variables
+from pqnm.model.kinks import inverse
 from pqnm.support.arrays import Array
 
 # The kernel holds rows dense, and takes them one at a time. A sparse matrix with more entries and
@@ -255,6 +256,9 @@ class Ellipsoid(Set):
         if self.shape.ndim < 2 and self.shape.all():
             return [cp.norm((x - self.center) / self.shape) <= 1]
         shape = self.matrix(x.size)
+        is_square = self.shape.shape == (x.size, x.size)
+        if is_square and (to_the_ball := inverse(shape)) is not None:
+            return [cp.norm(to_the_ball @ (x - self.center)) <= 1]
         v = cp.Variable(shape.shape[1])
         return [x - self.center == shape @ v, cp.norm(v) <= 1]
 

@@ -11,7 +11,8 @@ from pqnm.model import inputs, latex
 from pqnm.model.frames import Labels
 from pqnm.model.inputs import Part, Variables
 from pqnm.model.sets import Box, Set, Sublevel
-from pqnm.support.arrays import EPS, Array
+from pqnm.support import differences
+from pqnm.support.arrays import Array
 
 
 class Term(Part):
@@ -297,15 +298,8 @@ class SmoothTerm(Term):
         raise NotImplementedError
 
     def gradient(self, X: Array) -> Array:
-        """∇g(x) for each row x of X: shape (k, n). By default it comes from differences.
-
-        A run does not use that default, but fits the differences to the function.
-        """
-        slopes = np.zeros(X.shape)
-        for j, axis in enumerate(np.eye(X.shape[1])):
-            moves = EPS ** (1 / 3) * np.maximum(abs(X), 1) * axis
-            slopes[:, j] = (self.value(X + moves) - self.value(X - moves)) / (2 * moves[:, j])
-        return slopes
+        """∇g(x) for each row x of X: shape (k, n). By default it comes from differences."""
+        return np.array([differences.fitted_gradient(self.value, x) for x in X])
 
     def hessian(self, x: Array) -> Array:
         """∇²g(x) at one point: shape (n, n)."""

@@ -7,7 +7,11 @@ import numpy as np
 
 from pqnm.convex.question import UNBOUNDED, Limits, Question
 from pqnm.model.region import Region
+from pqnm.model.sets import Box
 from pqnm.support.arrays import Array, apply, generic_direction
+
+
+FAR_OFF = 1e6  # times the size of the set: such a bound only stands for none, and costs digits
 
 
 class OverEllipsoid:
@@ -42,7 +46,7 @@ class OverRegion:
         import cvxpy as cp
 
         u = cp.Variable(self.region.n)
-        return cp.suppfunc(u, self._constraints(u))(x)
+        return cp.suppfunc(u, self.region.constraints(u))(x)
 
     def slopes(self) -> Array:
         """Roughly the largest |u_j| in the set."""
@@ -52,8 +56,18 @@ class OverRegion:
     def is_bounded(self) -> bool:
         return all(answer.status != UNBOUNDED for answer in self._extremes)
 
-    def _constraints(self, u: Any) -> list[Any]:
-        return [constraint for s in self.region.sets for constraint in s.stated(u)]
+    def without_far_bounds(self) -> "OverRegion":
+        """The same bounded set. A solver would have to weigh its sides against those bounds."""
+        region = self.region
+        size = self.slopes()
+        is_far = np.isfinite(region.box) & (abs(region.box) > FAR_OFF * size)
+        if not is_far.any():
+            return self
+        lower, upper = np.where(is_far, [[-np.inf], [np.inf]], region.box)
+        others = [s for s in region.sets if not isinstance(s, Box)]
+        loose = OverRegion(Region([Box(lower, upper), *others], region.n))
+        is_the_same = loose.is_bounded() and np.all(loose.slopes() < np.sqrt(FAR_OFF) * size)
+        return loose if is_the_same else self
 
     @cached_property
     def _statement(self) -> Any:
@@ -75,7 +89,7 @@ class OverRegion:
         with LOCK:
             u = cp.Variable(self.region.n)
             costs = [row @ u for row in slopes]
-            model = Model([u], self._constraints(u), costs, values=slopes.dot)
+            model = Model([u], self.region.constraints(u), costs, values=slopes.dot)
         questions = [Question(weights, Limits.none(2)) for weights in np.eye(2)]
         with CvxpyEngine(model) as engine:
             return list(engine.answer(questions))

@@ -251,7 +251,7 @@ class ConvexFront:
         labels = call.labels or tuple(f"x{j + 1}" for j in range(call.instance.n))
         rows = [place[point] for point in points]
         front = Front(results, call.instance.names, labels, rows, call.instance.signs, error)
-        if log is not None and points:
+        if log is not None and points and call.options.automatic:
             has_ends = (
                 ends and not self._unsure and not self._is_cut_off and chosen >= {*ends.points}
             )

@@ -68,6 +68,10 @@ def find_ends(log: Log) -> Ends:
     points = [_end(log, i, lowest, span) for i in range(len(lowest))]
     rough_span = span
     span = ranges(log, lowest, points)
+    is_left_by_ties = (np.ptp(values_of(lowest), axis=0) <= _noise(lowest)) & (
+        span < LOSS * rough_span
+    )
+    span = np.where(is_left_by_ties, rough_span, span)
     for i in np.flatnonzero(rough_span > FAR_ABOVE * span).tolist():  # a tie had swollen it
         if points[i].F[i] - lowest[i].F[i] > scales(lowest, span).negligible[i]:
             points[i] = _end(log, i, lowest, span)
@@ -219,9 +223,12 @@ def _end(log: Log, i: int, lowest: list[Answer], span: Array) -> Answer:
     question = Question(np.eye(len(span))[i], log.limits)
     known = scales(lowest, span)
     found = untied(log, question, own, known, size, known.negligible[i])
-    may_be_endless = log.engine.is_convex and not log.limits.given.any()
-    if may_be_endless and is_endless(log, i, own, found.first, span):
-        raise Endless(i, lowest)
+    if log.engine.is_convex and not log.limits.given.any():
+        pulled = found.first
+        if not is_zero and abs(least[i]) < TIE * span[i]:  # so that weight was too small to pull
+            pulled = log.ask(Question((question.weights + TIE) / span, log.limits, span))
+        if pulled.status == SOLVED and is_endless(log, i, own, pulled, span):
+            raise Endless(i, lowest)
     return found.answer
 
 

@@ -26,6 +26,7 @@ class Aim(NamedTuple):
     F: Array
     starts: list[Array]  # to be tried in turn
     leeway: float  # by so much a point's place may differ
+    ties: Array  # the link's normal: a tie's weights, so that they hardly pull along a steep link
 
 
 class Pieces:
@@ -65,7 +66,7 @@ class Pieces:
                 )
                 if width > (EDGE if sides else UNSEARCHED) * self.spacing:
                     aim = self.aim(k, (probed[j] + width / 2 - left) / (right - left))
-                    aims.append(Aim(aim.F, sides or aim.starts[:1], width / 4))
+                    aims.append(aim._replace(starts=sides or aim.starts[:1], leeway=width / 4))
         return aims
 
     def aim(self, k: int, share: float) -> Aim:
@@ -74,7 +75,9 @@ class Pieces:
         blend = left.x + share * (right.x - left.x)
         sides = [left.x, right.x] if share < 0.5 else [right.x, left.x]
         leeway = min(share, 1 - share) * (self.places[k + 1] - self.places[k]) / 2
-        return Aim(left.F + share * (right.F - left.F), [blend, *sides], leeway)
+        normal = abs(self.f[k + 1] - self.f[k])[::-1]
+        F = left.F + share * (right.F - left.F)
+        return Aim(F, [blend, *sides], leeway, TIE * normal / normal.max())
 
 
 class PiecewiseCurve:
@@ -109,12 +112,17 @@ class PiecewiseCurve:
 
     def _shoot(self, aims: list[Aim], span: Array, kept: Sequence[Answer]) -> None:
         log = self._log
-        question = Question(TIE / span, log.limits, span)
         waiting: list[tuple[Aim, list[Answer]]] = [(aim, []) for aim in aims]
         while waiting:
             answers = log.ask_for_points(
                 [
-                    question._replace(target=Target(aim.F, span), start=aim.starts[len(tries)])
+                    Question(
+                        aim.ties / span,
+                        log.limits,
+                        span,
+                        Target(aim.F, span),
+                        aim.starts[len(tries)],
+                    )
                     for aim, tries in waiting
                 ]
             )

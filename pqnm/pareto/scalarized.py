@@ -37,8 +37,9 @@ def answered(
     size = plain.mix.sum(axis=1).max()  # divided by it, the goal has the units that ω is meant for
     reports = []
     excess = np.inf
+    penalties = FIRST_PENALTY / sizes
     for raised in range(RAISES):
-        goal = _penalised(plain, question, FIRST_PENALTY * RAISE**raised / sizes, sizes)
+        goal = _penalised(plain, question, penalties, sizes)
         assert goal.levels is not None
         reports.append(
             runner.run(Start(x), Goal(goal.mix / size, goal.levels / size), near, options)
@@ -47,7 +48,9 @@ def answered(
         if question.limits.met_by(outcome.F):
             break
         before = excess
-        excess = np.max((outcome.F - question.limits.bounds) / sizes)
+        passed = outcome.F - question.limits.bounds
+        excess = np.max(passed / sizes)
+        penalties = np.maximum(RAISE * penalties, 1 / np.where(passed > 0, passed, np.inf))
         if raised >= RAISES / 2 and not excess < before / 2:
             break
         if runner.instance.convex and outcome.status != "diverged":  # or no slope may lead back

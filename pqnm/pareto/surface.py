@@ -20,6 +20,7 @@ NEAR = 0.4  # of the gap that the points would have along one range: nearer ones
 ROUNDS = 30  # at most; each may double the points
 SITES = 10  # candidates for each point that is wanted
 CROWDED = 0.3  # of a site's distance from the known points: a point that is nearer has missed it
+CLOSER = 0.8  # points may come so much nearer to one another, once there is no room for more
 LEAST_RAY = 0.05  # keeps a ray off the faces, where it would meet only weakly optimal points
 DOMINATED = 1e-4  # of its range: what an objective of a mixture may have left to gain for free
 
@@ -65,7 +66,7 @@ def fill_by_targets(
     log: Log, ends: Ends, n_points: int, kept: Sequence[Answer], rng: np.random.Generator
 ) -> list[Answer]:
     """The same without convexity, so with neither planes nor mixtures: each site takes a run."""
-    near = NEAR / n_points
+    near = n_points ** (-1 / (len(ends.span) - 1))
     first = [*dict.fromkeys([*kept, *ends_among(log, ends, kept)])]
     tried = np.zeros((0, len(ends.span)))
     for _ in range(ROUNDS):
@@ -90,7 +91,7 @@ def fill_by_targets(
             log.ask_for_points(questions)
         gained = len(_distinct(log, ends, first, near)) - len(points)
         if gained <= len(picks) / 4:  # the front has less room than its ranges suggest
-            near /= 2
+            near *= CLOSER
     first = [*dict.fromkeys([*kept, *ends_among(log, ends, kept)])]
     return spread_out(_distinct(log, ends, first, near), first, n_points, ends.span)
 

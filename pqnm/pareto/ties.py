@@ -55,7 +55,7 @@ def untied(
             break
         first = first or new
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
-        if gain <= ERRORS * TIE:  # as little as a smooth end gives way
+        if gain <= (0 if log.engine.finds_vertices else ERRORS * TIE):  # as a smooth end gives way
             break
         loss = question.merit(new.F) - question.merit(answer.F)
         is_small = loss <= max(allowed, answer.error + new.error)

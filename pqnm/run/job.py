@@ -11,7 +11,7 @@ import numpy as np
 from pqnm.accelerated import accelerate
 from pqnm.algorithm import Run, Settings, descend
 from pqnm.auto.derivatives import Fit
-from pqnm.methods import Method
+from pqnm.methods import VISIBLE, Method
 from pqnm.model.instance import Instance
 from pqnm.model.oracle import Oracle
 from pqnm.run.options import DENSE_LIMIT, Options
@@ -19,7 +19,7 @@ from pqnm.run.record import Record
 from pqnm.subproblem.objectives import Goal, Point
 from pqnm.subproblem.question import Route, Step
 from pqnm.subproblem.routes import Routes
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import EPS, Array
 
 DIVERGENCE = 1e15  # times its first length: an x that has grown so far will not come back
 LARGE_PART = DENSE_LIMIT / 25  # m·n² of a working set, past which "auto" holds no more matrices
@@ -117,15 +117,16 @@ class Job:
         multipliers = self.even if step is None else step.multipliers
         noise = end.noise * problem.scale
         measured = problem.derivatives.noise
+        rounding = noise - measured + EPS * self.record.first_sizes
         return Outcome(
-            x=end.x * problem.unit,
-            F=end.F * problem.scale,
+            x=end.plain.x,
+            F=end.plain.F,
             status=status,
             multipliers=multipliers,
             weights=multipliers @ problem.goal.mix / problem.scale * problem.goal_scale,
             norm_d=np.nan if step is None else float(np.linalg.norm(step.d * problem.unit)),
             gain=np.inf if step is None else (max(step.gain, 0) + step.error) * problem.goal_scale,
             noise=noise,
-            inexactness=np.max(measured, where=measured > 100 * (noise - measured), initial=0),
+            inexactness=np.max(measured, where=measured > VISIBLE * rounding, initial=0),
             survey=survey,
         )

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pqnm.auto.differences import AGREEMENT
 from pqnm.model.result import History
 from pqnm.run.options import Options
 from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.differences import AGREEMENT
 
 SLOPE_ERROR = 1e-2  # of a step's slopes: a smaller fall between them shows no negative curvature
 
@@ -21,12 +21,14 @@ class Record:
     Attributes:
         nit: the steps so far.
         concave: the objectives that were said to be convex, but have curved downwards.
+        first_sizes: of the objectives, at the start.
         remarks: for the result's message.
     """
 
     def __init__(self, options: Options, tick: Callable[[], None]) -> None:
         self.nit = 0
         self.concave: set[int] = set()
+        self.first_sizes: Array | float = 0.0
         self.remarks = ""
         self._options = options
         self._tick = tick
@@ -35,6 +37,8 @@ class Record:
         self._steps: list[tuple[float, float, float]] = []
 
     def on_start(self, at: Point) -> None:
+        if not self.nit:
+            self.first_sizes = abs(at.plain.F)
         if self._options.history and not self._points:
             self._points.append(_as_the_user_sees(at))
 
@@ -71,8 +75,8 @@ class Record:
 def _as_the_user_sees(at: Point) -> tuple[Array, Array]:
     """x and F."""
     problem = at.problem.oracle.problem
-    F = at.F * at.problem.scale + problem.constants
-    return problem.whole(at.x * at.problem.unit), problem.signs * F
+    F = at.plain.F + problem.constants
+    return problem.whole(at.plain.x), problem.signs * F
 
 
 def _curves_down(here: Point, there: Point) -> Array:

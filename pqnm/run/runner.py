@@ -11,7 +11,7 @@ from pqnm.algorithm import is_short
 from pqnm.auto import probes
 from pqnm.auto.derivatives import Derivatives
 from pqnm.auto.judge import verdict
-from pqnm.auto.rounds import descend_in_rounds, footing_at, size_or_guess
+from pqnm.auto.rounds import descend_in_rounds, footing_at
 from pqnm.auto.working import descend_on_sets
 from pqnm.model.frames import Labels
 from pqnm.model.oracle import Oracle
@@ -26,6 +26,7 @@ from pqnm.subproblem.objectives import Goal, Objectives
 from pqnm.subproblem.routes import Routes
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array, norm
+from pqnm.support.differences import size_or_guess
 from pqnm.support.parallel import Workers
 
 BATCHES = 4  # for each worker: few, since each builds the problem anew

@@ -8,7 +8,7 @@ from pqnm.subproblem.question import Step, Subproblem
 from pqnm.support.arrays import Array
 
 PRECISION = 1e-8  # of the least value of (8): an error that needs no further pass
-TRUSTED = 1e-8  # of what a natural step changes: the largest error that passes for the solver's own
+TRUSTED = 1e-7  # of what a natural step changes: the largest error that passes for the solver's own
 RETREAT = 1e-9  # the share of d that is given up where rounding leaves x + d outside a domain
 
 
@@ -57,7 +57,7 @@ class ConicRoute:
             return Step(d, bound, 2 * (theta - bound), error, dh, found.multipliers, False)
         if not is_exact:
             return Step(d, theta, 0.0, error - least, dh, found.multipliers, False)
-        gain = -least - error - error_of_h
+        gain = -min(least, theta + damping) - error - error_of_h
         return Step(d, bound, error + error_of_h + theta - bound, gain, dh, found.multipliers, True)
 
     def _minimax(self, subproblem: Subproblem) -> Minimax:

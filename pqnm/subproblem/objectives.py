@@ -101,23 +101,32 @@ class Objectives:
         step = self.route.solve(subproblem)
         if step is None or self.goal.levels is None or len(offset) == 1:
             return step
-        blur = 2 * step.multipliers @ self.goal.mix @ at.noise  # of the offsets
+        noise = self.goal.mix @ at.noise
+        blur = step.multipliers @ noise + noise[offset.argmax()]  # of the offsets
         return step._replace(gain=step.gain - blur)
 
 
 class Point:
     """The values at x. The gradients are worked out when they are first read."""
 
-    __slots__ = ("F", "_G", "_noise", "g", "h", "problem", "x")
+    __slots__ = ("F", "_G", "_noise", "_plain", "g", "h", "problem", "x")
 
-    def __init__(self, problem: Objectives, x: Array, g: Array, h: Array) -> None:
+    def __init__(
+        self, problem: Objectives, x: Array, g: Array, h: Array, plain: "Point | None" = None
+    ) -> None:
         self.problem = problem
         self.x = x
         self.g = g
         self.h = h
         self.F = g + h
+        self._plain = plain
         self._G: Array | None = None
         self._noise: Array | None = None
+
+    @property
+    def plain(self) -> "Point":
+        """The same point in the user's units."""
+        return self._plain or self
 
     @property
     def G(self) -> Array:

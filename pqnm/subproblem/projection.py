@@ -5,12 +5,13 @@ import numpy as np
 from pqnm.model.instance import Instance
 from pqnm.subproblem.question import Subproblem
 from pqnm.subproblem.routes import Routes
-from pqnm.support.arrays import ROUNDING, Array
+from pqnm.support.arrays import ROUNDING, Array, norm
 
 INSIDE = 1e-12  # of its size: a point that is so near the set is left where it is
 ALIKE = 1e3  # variables whose units are within this factor of their median have like sizes
-PASSES = 3  # from far away, the first leaves a large error
-PLACED = 1e-5  # of its size: a solver may move a point on a curved boundary so far inwards
+PASSES = 3
+CLOSER = 1e-5  # each pass looks so much more closely, since the units are only a guess
+PLACED = 1e-11  # of its size: a solver may move a point on a curved boundary so far inwards
 
 
 def is_inside(problem: Instance, x: Array, tolerance: float = INSIDE) -> bool:
@@ -22,10 +23,11 @@ def is_inside(problem: Instance, x: Array, tolerance: float = INSIDE) -> bool:
         from pqnm.convex.feasibility import OF_THE_VALUE
 
         has_other_variables = region.model.layout.size > problem.n
-        if has_other_variables or not region.model.holds_at(x, tolerance / OF_THE_VALUE):
+        share = tolerance / OF_THE_VALUE
+        if has_other_variables or not region.model.holds_at(x, share, is_solved=False):
             return False
     terms = [term for term in problem.nonsmooth if term and term.has_domain]
-    return all(np.isfinite(term.value(x[None])[0]) for term in terms)
+    return all(term.value(x[None])[0] != np.inf for term in terms)
 
 
 def projected(problem: Instance, x: Array) -> tuple[Array, bool]:
@@ -42,27 +44,27 @@ def projected(problem: Instance, x: Array) -> tuple[Array, bool]:
     unit = _units(problem)
     route = Routes.of(problem, "auto").rescaled(unit, np.ones(problem.m))
     point = x
+    length = norm(x / unit) + norm((region.clip(x) - x) / unit)
     for _ in range(PASSES):
-        step = route.solve(_nearest(problem, point / unit, unit))
-        if step is None:
+        step = route.solve(towards_the_set(problem.m, point / unit, length))
+        if step is None and point is x:
             raise ValueError(
                 "The start is not feasible, and no feasible point was found: subject_to and the "
                 "domains of the nonsmooth terms may have no point in common."
             )
+        if step is None:
+            break
         moved = point + unit * step.d
         point = region.clip(np.where(abs(moved) > ROUNDING * abs(point), moved, 0))
-        is_short = abs(step.d).max() <= PLACED * abs(point / unit).max()
-        if is_short or is_inside(problem, point):
+        if is_inside(problem, point):
             break
+        length = CLOSER * max(length, norm(step.d))
     is_beside = abs((point - x) / unit).max() <= PLACED * abs(x / unit).max()
-    return point, not (region.curved and is_beside)
+    return (region.clip(x), False) if region.curved and is_beside else (point, True)
 
 
-def _nearest(problem: Instance, x: Array, unit: Array) -> Subproblem:
+def towards_the_set(m: int, x: Array, length: float) -> Subproblem:
     """(8) with no objective at all is a projection."""
-    m = problem.m
-    to_the_box = problem.region.clip(x * unit) / unit - x
-    length = float(np.linalg.norm(x) + np.linalg.norm(to_the_box))
     nothing = np.zeros((m, len(x))), np.zeros((m, 1, 1)), np.zeros(m)
     return Subproblem(x, *nothing, 1.0, np.zeros((1, m)), np.zeros(1), np.ones(1), length)
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import pqnm
 from pqnm import L1, Box, Ellipsoid, Linear, Polyhedron, Problem, Quadratic, Simplex, Smooth, paper
+from pqnm.convex import minimax
 
 METHODS = ["pgm", "bfgs", "ss-bfgs", "h-bfgs", "l-bfgs", "newton", "apg"]
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -419,26 +420,22 @@ def test_pareto_front_says_which_objective_is_unbounded(falling, route):
 
 
 def sabotage(monkeypatch, fault, after):
-    """Make cvxpy misbehave from its solve number `after` on."""
-    solve, calls = cp.Problem.solve, []
+    """Make the solver misbehave from its solve number `after` on."""
+    solve, calls = minimax.by_clarabel, []
 
-    def faulty(program, *args, **options):
-        calls.append(program)
+    def faulty(task):
+        calls.append(task)
+        found = solve(task)
         if len(calls) <= after:
-            return solve(program, *args, **options)
-        if fault == "error":
-            raise cp.SolverError("made up")
-        value = solve(program, *args, **options)
-        program._status = fault
-        for variable in program.variables():  # d = 0 is the answer that looks like convergence
-            variable.save_value(np.zeros(variable.shape) if fault == INACCURATE else None)
-        return value
+            return found
+        if fault == "no step":  # the answer that looks like convergence
+            return found._replace(z=0 * found.z)
+        return found._replace(status=fault)
 
-    monkeypatch.setattr(cp.Problem, "solve", faulty)
+    monkeypatch.setattr(minimax, "by_clarabel", faulty)
 
 
-INACCURATE = cp.OPTIMAL_INACCURATE
-every_fault = pytest.mark.parametrize("fault", ["error", INACCURATE, cp.INFEASIBLE, cp.USER_LIMIT])
+every_fault = pytest.mark.parametrize("fault", ["no step", "infeasible", "unsettled"])
 
 
 @every_fault

@@ -1,4 +1,4 @@
-"""The conic routes, with each variable in its own unit and far from zero.
+"""The conic route, with each variable in its own unit and far from zero.
 
 A case is stated twice: to pqnm in x = origin + unit·y, and to cvxpy in y, where it can be trusted.
 """
@@ -13,11 +13,9 @@ from numpy.testing import assert_allclose
 
 import pqnm
 from pqnm import L1, Box, Convex, ConvexSet, Ellipsoid, Linear, Polyhedron, Problem, WorstCase
-from pqnm.support.quality import EXACT
-from pqnm.subproblem.conic import ConicRoute
-from pqnm.subproblem.cvxpy_route import CvxpyRoute
-from pqnm.subproblem.model import Models
-from pqnm.subproblem.projection import Projection
+from pqnm.subproblem.projection import is_inside, projected
+from pqnm.subproblem.question import Subproblem
+from pqnm.subproblem.routes import Routes
 
 N = 3
 SIGNS = np.array(list(itertools.product([-1.0, 1.0], repeat=N)))
@@ -111,25 +109,29 @@ def least(cost, constraints):
     return program.value
 
 
-def check_step(case, term, feasible, route, omega=0.3):
+def step_in_units(instance, unit, x, G, B, h, omega):
+    """(8) for the variables x / unit."""
+    m = instance.m
+    goal = np.eye(m), np.zeros(m), np.full(m, 1 / m)
+    route = Routes.of(instance, "cvxpy").rescaled(unit, np.ones(m))
+    return route.solve(Subproblem(x / unit, G, B, h, omega, *goal, 1.0))
+
+
+def check_step(case, term, feasible, omega=0.3):
     """The step reaches the optimal value of (8), and its θ is the true one."""
     rng, unit, y = case.rng, case.unit, cp.Variable(N)
     (h, model), (sets, rule) = case.term(term), case.set(feasible, unit, case.origin)
     instance = Problem([Linear(unit)] * 2, [h, None], sets).instance(N)
-    parts = instance.region, instance.nonsmooth
-    X = Projection(*parts).project((case.origin + unit * rng.uniform(-0.5, 0.5, N))[None])[0]
-    G, roots, start = rng.standard_normal((2, N)), rng.standard_normal((2, N, N)), case.y(X[0])
+    x = projected(instance, case.origin + unit * rng.uniform(-0.5, 0.5, N))[0]
+    G, roots, start = rng.standard_normal((2, N)), rng.standard_normal((2, N, N)), case.y(x)
     G[1] += 2 * G[0]  # so that there is a long step to find
-    B = roots.swapaxes(1, 2) @ roots / np.outer(unit, unit)
-    values = np.array([[instance.nonsmooth[0].value(X)[0], 0]])
-    models = Models.plain(X, G[None] / unit, B[None], values, np.eye(2), omega)
-    models.unit, models.length = unit[None], np.ones(1)
-    steps = route(*parts).solve(models)
-    assert steps.quality[0] == EXACT
+    values = instance.values(x[None])[1]
+    step = step_in_units(instance, unit, x, G, roots.mT @ roots, values[0], omega)
+    assert step.is_exact
 
     expression, own = model(y)
-    end, blur = start + steps.d[0] / unit, 1e-14 * np.abs(case.origin / unit).max()
-    for point, value in (start, values[0, 0]), (end, values[0, 0] + steps.dh[0, 0]):
+    end, blur = start + step.d, 1e-14 * np.abs(case.origin / unit).max()
+    for point, value in (start, values[0, 0]), (end, values[0, 0] + step.dh[0]):
         near = cp.norm_inf(y - point) <= 1e-7 + blur
         assert value == pytest.approx(
             least(expression, [*own, *rule(y), near]), abs=1e-5 + 10 * blur
@@ -139,26 +141,20 @@ def check_step(case, term, feasible, route, omega=0.3):
         G[0] @ (y - start) + bends[0] + expression - values[0, 0], G[1] @ (y - start) + bends[1]
     )
     best = least(theta + omega / 2 * cp.sum_squares(y - start), own + rule(y))
-    reached = steps.theta[0] + omega / 2 * np.sum((end - start) ** 2)
+    reached = step.theta + omega / 2 * np.sum((end - start) ** 2)
     assert reached == pytest.approx(best, abs=1e-6 + 10 * blur)
-    assert steps.error[0] < 1e-6 + 100 * blur
-    return steps
+    assert step.error < 1e-6 + 100 * blur
 
 
-both_routes = pytest.mark.parametrize("route", [ConicRoute, CvxpyRoute])
-
-
-@both_routes
 @pytest.mark.parametrize("term", TERMS)
-def test_the_step_for_each_term(term, route):
+def test_the_step_for_each_term(term):
     case = Case(TERMS.index(term), far=0 if term.startswith("worst") else 8)
-    check_step(case, term, "free", route)
+    check_step(case, term, "free")
 
 
-@both_routes
 @pytest.mark.parametrize("feasible", SETS)
-def test_the_step_in_each_set(feasible, route):
-    check_step(Case(SETS.index(feasible), far=8), "norm", feasible, route)
+def test_the_step_in_each_set(feasible):
+    check_step(Case(SETS.index(feasible), far=8), "norm", feasible)
 
 
 @pytest.mark.parametrize("feasible", SETS[1:])
@@ -168,20 +164,19 @@ def test_a_far_start_is_projected_into_each_set(feasible):
 
 def check_projection(case, feasible):
     sets, rule = case.set(feasible, case.unit, case.origin)
-    region = Problem([Linear(case.unit)], None, sets).instance(N).region
-    projection, blur = Projection(region, [None]), 1e-12 * np.abs(case.origin / case.unit).max()
+    instance = Problem([Linear(case.unit)], None, sets).instance(N)
+    region, blur = instance.region, 1e-12 * np.abs(case.origin / case.unit).max()
     starts = [0 * case.unit, np.ones(N), case.origin + case.unit * [-3, 2, 4]]
-    X, moved = projection.project(np.array(starts))
+    X, moved = zip(*(projected(instance, start) for start in starts), strict=True)
     assert moved[2]
-    assert not projection.outside(X).any()
-    for x in (*X, region.inside):
+    for x in X:
         y = case.y(x)
         assert all(
             np.max(c.violation()) <= 1e-8 * (1 + abs(y).max()) + blur for c in rule(cp.Constant(y))
         )
     if feasible != "cone":
         assert np.all(region.width >= np.ptp(X, axis=0) - (1e-8 + blur) * case.unit)
-        assert projection.outside((X[2] + 1e-2 * (starts[2] - X[2]))[None])[0]
+        assert not is_inside(instance, X[2] + 1e-2 * (starts[2] - X[2]))
 
 
 @pytest.mark.parametrize("feasible", BOUNDED)
@@ -252,17 +247,9 @@ def test_a_quadratic_form_keeps_its_small_eigenvalues():
     unit, Q = np.array([1e-8, 1, 1e8]), np.eye(N) + 0.5
     term = Convex(lambda x: cp.quad_form(x, Q / np.outer(unit, unit)))
     instance = Problem([Linear(unit)], term).instance(N)
-    models = Models.plain(
-        *np.zeros((1, 1, N)),
-        1 / unit[None, None],
-        np.zeros((1, 1, 1, 1)),
-        np.zeros((1, 1)),
-        np.eye(1),
-        1e-12,
-    )
-    models.unit = unit[None]
-    d = ConicRoute(instance.region, instance.nonsmooth).solve(models).d[0]
-    assert_allclose(d / unit, -np.linalg.solve(2 * Q, np.ones(N)), atol=1e-5)
+    flat = np.zeros((1, 1, 1))
+    step = step_in_units(instance, unit, np.zeros(N), np.ones((1, N)), flat, np.zeros(1), 1e-12)
+    assert_allclose(step.d, -np.linalg.solve(2 * Q, np.ones(N)), atol=1e-5)
 
 
 @pytest.mark.parametrize(

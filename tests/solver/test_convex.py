@@ -377,7 +377,7 @@ def two_parabolas():
 
 
 def test_a_start_that_the_papers_stop_found_proves_nothing():
-    with pytest.warns(RuntimeWarning, match="one point does not minimise"):
+    with pytest.warns(RuntimeWarning, match="could not be confirmed"):
         false = pqnm.pareto_front(two_parabolas(), omega=1e9, x0=[9, 9])
     front = pqnm.pareto_front(two_parabolas(), 9, start=false)
     assert len(front) == 9 and front.error > 0

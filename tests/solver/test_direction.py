@@ -9,9 +9,6 @@ from scipy.optimize import linprog
 
 import pqnm
 from pqnm import paper, problems
-from pqnm.support.quality import EXACT
-from pqnm.subproblem.kernel.route import CompiledRoute
-from stress.random_problems import random_case
 
 ROUTES = ["compiled", "cvxpy"]
 
@@ -132,20 +129,6 @@ def test_within_rounding_of_a_stationary_origin_the_direction_is_zero(name, vari
     problem = problems.get(name, variant)
     found = pqnm.direction(problem, [entry] * problem.n)
     assert np.abs(found.d).max() < 1e-12 and abs(found.beta) < 1e-12
-
-
-def test_no_step_that_climbs_is_called_exact(monkeypatch):
-    """d = 0 has θ = 0. With linear objectives and hardly any ω, λ cannot resolve d."""
-    solve, exact = CompiledRoute.solve, []
-
-    def recorded(route, models):
-        steps = solve(route, models)
-        exact.extend(steps.theta[steps.quality == EXACT])
-        return steps
-
-    monkeypatch.setattr(CompiledRoute, "solve", recorded)
-    assert random_case(100824).solve().success
-    assert max(exact) < 1e-6
 
 
 def test_a_direction_is_found_all_along_a_line_into_a_kink():

@@ -2,11 +2,8 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,35 +11,25 @@ import pytest
 
 import pqnm
 from pqnm import paper
-from pqnm.support import evaluations
+from pqnm.subproblem.kernel import jit
+from pqnm.subproblem.kernel.route import KERNEL
 from pqnm.support.progress import Progress
-from pqnm.subproblem.kernel import cache, compiler, jit
 
 
 @pytest.fixture(autouse=True, scope="module")
 def loaded():
-    compiler.load()
+    KERNEL.compile()
 
 
 @pytest.fixture
-def uncached(monkeypatch, tmp_path):
-    """As in a new process with an empty cache, whose compiler only sleeps. Lists the compilers."""
-    started, popen = [], subprocess.Popen
+def doubling(monkeypatch, tmp_path):
+    """A small entry that has never been compiled."""
 
-    def sleeper(command, **options):
-        started.append(popen([sys.executable, "-c", "import time; time.sleep(60)"]))
-        return started[-1]
+    def double(x):
+        return 2 * x
 
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(subprocess, "Popen", sleeper)
-    monkeypatch.setattr(compiler, "compiled", {})
-    monkeypatch.setattr(compiler, "_process", None)
-    monkeypatch.setattr(jit, "_cached_at_first", lambda: False)
-    monkeypatch.setattr(jit.Entry, "spent", 0.0)
-    yield started
-    for process in started:
-        process.kill()
-        process.wait()
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    return jit.Entry(double, lambda: (1.0,))
 
 
 def wide_direction(n=30):
@@ -64,116 +51,71 @@ def lasso_path():
 
 
 @pytest.mark.parametrize("job", [wide_direction, paper_run, lasso_path])
-def test_plain_python_gives_the_same_bits_and_starts_no_compiler(job, request, monkeypatch):
+def test_plain_python_gives_the_same_bits(job, monkeypatch):
     expected = job()
-    started = request.getfixturevalue("uncached")
+    monkeypatch.setattr(KERNEL, "is_compiled", False)
+    monkeypatch.setitem(vars(KERNEL), "_is_on_disk", False)
     monkeypatch.setattr(jit, "INTERPRET_SECONDS", 600)
+    monkeypatch.setattr(jit, "INTERPRET_OPERATIONS", 10**9)
     assert job().tobytes() == expected.tobytes()
-    assert jit.Entry.spent > 0 and not started
+    assert not KERNEL.is_compiled
 
 
-def test_a_call_that_is_too_long_for_plain_python_is_begun_again(request, monkeypatch):
-    expected, machine_code = wide_direction(60), compiler.compiled
-    request.getfixturevalue("uncached")
-    monkeypatch.setattr(jit, "INTERPRET_SECONDS", 0.01)
-    monkeypatch.setattr(compiler, "load", lambda seconds: compiler.compiled.update(machine_code))
-    assert wide_direction(60).tobytes() == expected.tobytes()
-    assert jit.Entry.spent > 0 and compiler.compiled
+def test_it_compiles_once_plain_python_has_had_its_time(doubling, monkeypatch):
+    assert doubling(1, 4.0) == 8 and not doubling.is_compiled
+    monkeypatch.setattr(jit, "INTERPRET_SECONDS", 0)
+    assert doubling(1, 4.0) == 8 and doubling.is_compiled
 
 
-def test_with_a_deadline_small_work_goes_on_beside_the_compiler(uncached, monkeypatch):
-    monkeypatch.setattr(jit.Entry, "spent", 100.0)
-    assert len(pqnm.pareto_front(paper.instance(0), 3, method="bfgs", max_time=50)) == 3
-    assert [process.poll() for process in uncached] == [None]
-
-
-def test_the_deadline_ends_the_wait_but_not_the_compiler(uncached, monkeypatch):
-    monkeypatch.setattr(jit, "INTERPRET_SIZE", 0)
-    with pytest.warns(Warning, match="max_time"):
-        assert len(pqnm.pareto_front(paper.instance(0), method="bfgs", max_time=0.1)) == 0
-    assert [process.poll() for process in uncached] == [None]
-
-
-def test_the_deadline_stops_a_long_call(monkeypatch):
-    def endless(stop):
-        while not stop[0]:
-            time.sleep(0.01)
-
-    monkeypatch.setattr(compiler, "SIGNATURES", {})
-    monkeypatch.setitem(compiler.compiled, endless, endless)
-    stop = np.zeros(1, bool)
-    with evaluations.opened(evaluations.Cache(0.0)), pytest.raises(evaluations.OutOfTime):
-        jit.Entry(endless, "").call_stoppable((stop,), stop, brief=False)
-
-
-def test_ctrl_c_ends_the_compiler(uncached, monkeypatch):
-    def press():
-        while not compiler._process:
-            time.sleep(0.01)
-        time.sleep(0.1)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-
-    monkeypatch.setattr(jit, "INTERPRET_SIZE", 0)
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=press, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt):
-        wide_direction()
-    signal.signal(signal.SIGINT, usual)
-    assert [process.poll() for process in uncached] == [-signal.SIGKILL]
+def test_a_large_call_is_compiled_at_once(doubling):
+    assert doubling(jit.INTERPRET_OPERATIONS, 4.0) == 8 and doubling.is_compiled
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_only_a_terminal_is_told(uncached, monkeypatch, capsys, terminal):
+def test_only_a_terminal_is_told(doubling, monkeypatch, capsys, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    assert compiler.is_busy() and compiler.is_busy()
-    assert capsys.readouterr() == ("", f"{compiler.NOTICE}\n" if terminal else "")
+    doubling.compile()
+    doubling.compile()
+    assert capsys.readouterr() == ("", f"{jit.NOTICE}\n" if terminal else "")
 
 
-def test_the_notice_does_not_run_on_from_a_progress_bar(uncached, monkeypatch, capsys):
+def test_the_notice_does_not_run_on_from_a_progress_bar(doubling, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     with Progress(10, True, "point"):
-        assert compiler.is_busy()
-    assert compiler.NOTICE in capsys.readouterr().err.splitlines()
+        doubling.compile()
+    assert jit.NOTICE in capsys.readouterr().err.splitlines()
 
 
-def test_with_no_folder_to_write_in_it_compiles_uncached(monkeypatch, tmp_path):
-    def double(x):
-        return 2 * x
+def test_with_no_folder_to_write_in_it_compiles_uncached(doubling, monkeypatch):
+    def refuse(_):
+        raise PermissionError
 
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
-    monkeypatch.setattr(compiler, "SIGNATURES", {double: "f8(f8)"})
-    monkeypatch.setattr(compiler, "compiled", {})
-    monkeypatch.setattr(cache, "read", lambda: {"kernel.nbi": b""})
-    compiler.load()
-    assert compiler.compiled[double](4.0) == 8
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    doubling.compile()
+    assert doubling(1, 4.0) == 8
 
 
-def test_no_damage_to_the_cache_goes_unnoticed(monkeypatch, tmp_path):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    files = {"kernel.nbi": b"an index", "kernel.1.nbc": b"machine code"}
-    cache.write(files)
-    (archive,) = tmp_path.iterdir()
-    sound = archive.read_bytes()
-    for k in range(len(sound)):
-        for damaged in sound[:k], sound[:k] + bytes([sound[k] ^ 255]) + sound[k + 1 :]:
-            archive.write_bytes(damaged)
-            assert cache.read().items() <= files.items()
-    cache.write(files)
-    assert cache.read() == files
+def in_a_copy(folder, code):
+    env = os.environ | {"PYTHONPATH": str(folder)}
+    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=env).strip()
 
 
-@pytest.mark.parametrize(
-    ("name", "edit"),
-    [("_direction/kernel/loops.py", "# An edit"), ("_base/tolerances.py", "EPS *= 2")],
-)
-def test_the_cache_serves_a_copy_of_the_package_until_it_is_edited(tmp_path, name, edit):
-    def finds_cache():
-        code = "from pqnm.subproblem.kernel import cache; print(bool(cache.read()))"
-        env = os.environ | {"PYTHONPATH": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)
-
+def test_the_cache_serves_until_any_file_of_the_kernel_is_edited(tmp_path):
+    code = "from pqnm.subproblem.kernel.route import KERNEL; print(KERNEL._is_on_disk)"
     shutil.copytree(Path(pqnm.__file__).parent, tmp_path / "pqnm")
-    assert finds_cache().strip() == b"True"
-    with (tmp_path / "pqnm" / name).open("a") as file:
-        print(edit, file=file)
-    assert finds_cache().strip() == b"False"
+    assert in_a_copy(tmp_path, code) == b"True"
+    with (tmp_path / "pqnm/subproblem/kernel/limits.py").open("a") as file:
+        print("DRIFT *= 2", file=file)
+    assert in_a_copy(tmp_path, code) == b"False"
+
+
+def test_a_first_script_needs_no_compiler(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(pqnm.__file__).parent, tmp_path / "pqnm", ignore=ignored)
+    code = """
+import pqnm
+from pqnm.subproblem.kernel.route import KERNEL
+near = [pqnm.LeastSquares([[1, 0], [0, 2]], [k, -k]) + pqnm.L1(0.1) for k in (1, 3)]
+print(pqnm.minimize(pqnm.Problem(near), [7, 7]).success, KERNEL.is_compiled)
+"""
+    assert in_a_copy(tmp_path, code) == b"True False"

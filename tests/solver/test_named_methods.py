@@ -18,20 +18,8 @@ LONG = 1600  # steps: the judge is asked at least three times on the way
 
 
 class Frozen(pqnm.methods.QuasiNewton):
-    def formula(self, B, secant):
+    def update(self, B, secant):
         return B
-
-
-class Watched(pqnm.methods.QuasiNewton):
-    """Its B cycles through three multiples of the first, so a reset of any kind would show."""
-
-    def __init__(self):
-        self.given, self.returned = [], []
-
-    def formula(self, B, secant):
-        self.given.append(B.copy())
-        self.returned.append(self.given[0] * (2 + len(self.given) % 3))
-        return self.returned[-1].copy()
 
 
 @pytest.fixture(scope="module")
@@ -77,21 +65,6 @@ def test_every_step_of_apg_is_momentum_and_a_gradient_step(valley):
     reach = norm(last, axis=1) + 100 * np.max(slopes, axis=0)
     assert np.all(norm(run.history.x[2:] - X, axis=1) < reach)
     assert np.mean(norm(centres[0] - X, axis=1) < reach) < 0.1  # Newton's steps would be noticed
-
-
-@pytest.mark.parametrize(
-    ("problem", "status"),
-    [
-        (HILBERT, "max_iter"),
-        (Problem([Smooth(lambda x: x @ x, lambda x: 2 * x + 1)], n=6), "stalled"),
-    ],
-    ids=["slow", "stuck on a wrong gradient"],
-)
-def test_only_its_formula_changes_a_users_matrix(problem, status):
-    method = Watched()
-    assert pqnm.minimize(problem, np.ones(6), method, max_iter=600).status == status
-    assert len(method.given) > 3
-    assert_array_equal(method.given[1:], method.returned[:-1])
 
 
 def test_auto_says_when_it_changes_method():

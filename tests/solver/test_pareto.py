@@ -118,7 +118,7 @@ def test_the_seed_fixes_the_front():
     problem = problems.get("ZDT3", n=3)
     first, again, other = (pqnm.pareto_front(problem, 20, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first.X, again.X)
-    assert not np.array_equal(first.results[1].x, other.results[1].x)
+    assert [run.nfev for run in first.results] != [run.nfev for run in other.results]
 
 
 def test_failed_runs_are_reported_and_kept_out_of_the_front():

@@ -13,23 +13,23 @@ BOWL = pqnm.Problem([pqnm.Quadratic([[1]])])  # with "pgm" and ω = 2, d = −x/
 class Remembering(StepRule):
     """Step k is 1 / (1 + k / F(x⁰)), so each run needs its own count and its own first value."""
 
-    def start(self, fun):
-        return np.column_stack([np.zeros(len(fun)), fun[:, 0]])
+    def __init__(self):
+        self.values = []
 
-    def step(self, line, state):
-        count, first = state.T
-        return 1 / (1 + count / first), np.column_stack([count + 1, first])
+    def length(self, line):
+        self.values.append(line.fun[0])
+        return 1 / (1 + (len(self.values) - 1) / self.values[0])
 
 
 class Returning(StepRule):
     def __init__(self, found):
         self.found = found
 
-    def step(self, line, state):
+    def length(self, line):
         return self.found
 
 
-def test_each_run_keeps_its_own_state_as_the_others_end():
+def test_each_run_keeps_its_own_state():
     starts, options = [9.0, 4.0, 30.0, -6.0], {"omega": 2, "tol": 1e-2, "history": True}
     runs = pqnm.multistart(
         BOWL, np.c_[starts], method="pgm", line_search=Remembering(), **options
@@ -45,12 +45,11 @@ def test_each_run_keeps_its_own_state_as_the_others_end():
 
 def test_a_rule_can_write_armijos_from_the_lines_values():
     class ByHand(StepRule):
-        def step(self, line, state):
-            step = np.ones(len(line.x))
-            for _ in range(30):
-                allowed = line.fun + (line.tau * step * line.theta)[:, None]
-                step = np.where((line(step) <= allowed).all(axis=1), step, line.zeta * step)
-            return step, None
+        def length(self, line):
+            step = 1.0
+            while np.any(line(step) > line.fun + line.tau * step * line.theta):
+                step *= line.zeta
+            return step
 
     problem, x0 = pqnm.paper.instance(0.1), pqnm.paper.starts(1)[0]
     options = {"omega": 0.5, "tau": 0.3, "zeta": 0.7, "max_iter": 6, "history": True}
@@ -70,46 +69,49 @@ def test_the_built_in_rules_are_the_papers(rule, x):
 
 
 def test_a_rule_that_never_steps_is_no_success():
-    run = pqnm.minimize(BOWL, [8], line_search=Returning((0, None)))
+    run = pqnm.minimize(BOWL, [8], line_search=Returning(0))
     assert run.status == "stalled"
     assert_array_equal(run.x, [8])
 
 
 @pytest.mark.parametrize(
-    ("found", "kind", "words"),
+    ("found", "kind"),
     [
-        (None, TypeError, "must return the step and the state, not None"),
-        (0.5, TypeError, "must return the step and the state, not 0.5"),
-        ((2, None), ValueError, r"must give each of 2 runs a step in \[0, 1\], not 2"),
-        (("half", None), ValueError, "must give .* not half"),
-        ((-0.1, None), ValueError, r"must give .* not -0.1"),
-        (([1, np.nan], None), ValueError, r"must give .* not .*nan"),
-        (([1, 1, 1], None), ValueError, "must give each of 2 runs a step"),
-        ((1, [0, 0]), ValueError, "must give None or an array with 2 rows as its state"),
-        ((1, np.zeros(3)), ValueError, "must give None or an array with 2 rows as its state"),
+        (None, TypeError),
+        ("half", TypeError),
+        ((1, None), TypeError),
+        (2, ValueError),
+        (-0.1, ValueError),
+        (np.nan, ValueError),
     ],
 )
-def test_nonsense_from_a_rule_is_an_error_that_names_it(found, kind, words):
-    with pytest.raises(kind, match=rf"Returning\.step {words}"):
+def test_nonsense_from_a_rule_is_an_error_that_names_it(found, kind):
+    with pytest.raises(kind, match=r"Returning\.length must return a step in \[0, 1\], not"):
         pqnm.multistart(BOWL, [[8], [4]], line_search=Returning(found))
 
 
 class Forgetful(pqnm.methods.QuasiNewton):
-    def formula(self, B, secant):
+    def update(self, B, secant):
         B += 0
 
 
-class Stateless(Armijo):
-    def start(self, fun):
-        return np.zeros(3)
+class ForBatches(pqnm.methods.QuasiNewton):
+    def formula(self, B, secant):
+        return B
+
+
+class WithAState(Armijo):
+    def step(self, line, state):
+        return line.backtrack(), state
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"line_search": Stateless}, r"line_search must be an instance.*Stateless\(\)"),
-        ({"line_search": Stateless()}, r"Stateless\.start must give .* 1 rows"),
-        ({"method": Forgetful()}, r"Forgetful\.formula must return .* not None"),
+        ({"line_search": Remembering}, r"line_search must be an instance.*Remembering\(\)"),
+        ({"method": Forgetful()}, r"Forgetful\.update must return .* not None"),
+        ({"method": ForBatches()}, r"ForBatches must define update.*CHANGELOG"),
+        ({"line_search": WithAState()}, r"WithAState must define length.*CHANGELOG"),
     ],
 )
 def test_a_mistake_in_a_part_is_named(options, words):

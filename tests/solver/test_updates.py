@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 
-from pqnm._descent import curvature
-from pqnm._descent.curvature import Secant
+import pqnm
+from pqnm.methods import BFGS, HuangBFGS, QuasiNewton, Secant, SelfScalingBFGS
 
-UPDATES = bfgs, _, huang_bfgs = [
-    curvature.METHODS[name].formula for name in ("bfgs", "ss-bfgs", "h-bfgs")
-]
+UPDATES = bfgs, _, huang_bfgs = [kind().update for kind in (BFGS, SelfScalingBFGS, HuangBFGS)]
 
 
 def definite(rng, n=4):
@@ -19,8 +17,7 @@ def definite(rng, n=4):
 def update(formula, B, g, gradient, x, s):
     y, drop = gradient(x + s) - gradient(x), g(x) - g(x + s)
     noise = 1e-13 * abs(g(x))
-    secant = Secant(*(np.array([[v]]) for v in (s, y, drop, gradient(x), noise, np.ones_like(x))))
-    return formula(B.copy()[None, None], secant)[0, 0], y
+    return formula(B.copy(), Secant(s, y, gradient(x), drop, noise)), y
 
 
 def quadratic(Q):
@@ -68,11 +65,61 @@ def test_huang_is_bfgs_on_a_quadratic_however_short_the_step(length):
     assert np.array_equal(huang, plain)
 
 
-@pytest.mark.parametrize("formula", UPDATES)
+class Printed(QuasiNewton):
+    """(12), as a researcher would type it. It keeps what it is given."""
+
+    def __init__(self):
+        self.seen = []
+
+    def update(self, B, secant):
+        self.seen.append((B.copy(), secant))
+        s, y = secant.s, secant.y
+        return B - np.outer(B @ s, B @ s) / (s @ (B @ s)) + np.outer(y, y) / (s @ y)
+
+
 @pytest.mark.parametrize("Q", [-np.eye(4), np.zeros((4, 4)), np.diag([1.0, -3, 1, -3])])
-def test_no_curvature_or_negative_curvature_keeps_B_definite(formula, Q):
-    B = definite(np.random.default_rng(2))
-    with np.errstate(divide="ignore", invalid="ignore"):  # as in the descent loop
-        new, _ = update(formula, B, *quadratic(Q), np.zeros(4), np.ones(4))
-    assert np.linalg.eigvalsh(new)[0] > 0
-    assert new.sum() == pytest.approx(0.2 * B.sum())  # Powell's damping of sᵀBs
+def test_a_secant_without_curvature_is_damped(Q):
+    term = pqnm.Smooth(lambda x: x @ Q @ x / 2 + x.sum(), lambda x: Q @ x + 1)
+    method = Printed()
+    pqnm.minimize(pqnm.Problem([term]), np.zeros(4), method, omega=1, max_iter=1)
+    [(B, secant)] = method.seen
+    assert secant.s @ secant.y == pytest.approx(0.2 * secant.s @ B @ secant.s)
+
+
+@pytest.mark.parametrize("omega", ["auto", 5])
+@pytest.mark.parametrize("name", ["paper", "FDS", "SD", "ZDT1"])
+def test_the_printed_formula_gives_the_iterates_of_the_built_in_one(name, omega):
+    problem = pqnm.paper.instance(0.1) if name == "paper" else pqnm.problems.get(name)
+    for x0 in np.random.default_rng(0).random((5, problem.n)):
+        options = {"omega": omega, "history": True, "max_iter": 300}
+        own, built_in = (pqnm.minimize(problem, x0, m, **options) for m in (Printed(), "bfgs"))
+        np.testing.assert_array_equal(own.history.x, built_in.history.x)
+        assert own.status == built_in.status
+
+
+@pytest.mark.parametrize("omega", ["auto", 5])
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda B: np.nan * B, lambda B: np.inf * B, lambda B: -B, lambda B: B + np.triu(B + 1, 1)],
+    ids=["NaN", "infinite", "indefinite", "not symmetric"],
+)
+def test_a_bad_matrix_is_blamed_on_its_update(spoil, omega):
+    class Spoilt(QuasiNewton):
+        def update(self, B, secant):
+            return spoil(B)
+
+    run = pqnm.minimize(pqnm.paper.instance(0.1), pqnm.paper.starts(1)[0], Spoilt(), omega=omega)
+    assert run.status == "bad_update"
+    assert run.message.startswith("Spoilt.update returned")
+
+
+@pytest.mark.parametrize("method", ["bfgs", "ss-bfgs", "h-bfgs"])
+def test_a_linear_objective_never_wears_its_matrix_out(method):
+    """Each step damps its B, which tends to a singular matrix."""
+    rng = np.random.default_rng(0)
+    terms = [pqnm.Linear(rng.standard_normal(6)), pqnm.Quadratic(definite(rng, 6))]
+    problem = pqnm.Problem(terms, None, pqnm.Box(-9, 9))
+    starts = rng.uniform(-9, 9, (10, 6))
+    front = pqnm.multistart(problem, starts, method=method, omega=20, tol=1e-7, max_iter=1500)
+    assert {run.status for run in front.results} <= {"converged", "max_iter"}
+    assert max(run.nit for run in front.results) > 1000

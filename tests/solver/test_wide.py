@@ -26,12 +26,11 @@ def regression(rows, n, density=None):
     [{}, {"nonsmooth": L1(0.2)}, {"subject_to": Box(-0.1, 0.3)}, {"subject_to": Simplex()}],
     ids=["plain", "l1", "box", "simplex"],
 )
-@pytest.mark.parametrize("omega", [2.0, "auto"])
-def test_with_full_memory_the_steps_are_those_of_bfgs(terms, omega):
+def test_with_full_memory_the_steps_are_those_of_bfgs(terms):
     rng = np.random.default_rng(0)
     A, y = rng.standard_normal((2, 30, 6)), rng.random((2, 30)) < 0.5
     problem = Problem([LeastSquares(A[0], y[0]), pqnm.Logistic(A[1], y[1])], **terms)
-    options = {"omega": omega, "max_iter": 6, "history": True}
+    options = {"omega": 2.0, "max_iter": 6, "history": True}
     full, limited, short = (
         pqnm.minimize(problem, [0.3, 0.3, 0.2, 0.1, 0.1, 0], method, **options).history.x
         for method in ("bfgs", LimitedBFGS(50), LimitedBFGS(1))

@@ -15,8 +15,8 @@ from scipy import sparse
 
 import pqnm
 from pqnm import L1, Box, LeastSquares, Linear, Logistic, Problem, Quadratic, Smooth, WorstCase
-from pqnm.support.definite import is_definite
 from pqnm.model.smooth import SmoothTerm
+from pqnm.support.definite import is_definite
 
 
 def shrunk():

@@ -1,7 +1,7 @@
 """How many of a function's digits are real, from a few close samples (Moré and Wild 2011).
 
 Noise is what a cubic leaves unexplained along a short line, if that stays the same on a far
-shorter one. What curvature or a kink leaves shrinks with the line.
+shorter one, or on a longer one beyond it. What curvature or a kink leaves changes with the line.
 """
 
 from collections.abc import Callable
@@ -40,6 +40,10 @@ def noise_level(
 
     values = along(length)
     missed = _missed_by_a_cubic(values)
+    if missed > ROUNDED * abs(values[0]):
+        missed_beyond = _missed_by_a_cubic(along(length, 1 + LONGER * PLACES))
+        if missed / np.sqrt(LONGER) < missed_beyond < missed * np.sqrt(LONGER):
+            return max(missed, missed_beyond)
     while not missed <= ROUNDED * abs(values[0]):
         length /= SHORTER
         closer = along(length)

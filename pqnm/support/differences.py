@@ -80,7 +80,10 @@ def fitted_spacing(
     least = 64 * EPS * np.maximum(abs(x), EPS * size)
     most = np.minimum((box[1] - box[0]) / 8, LONGEST_SPACING * np.maximum(size, 1))
     axes = np.flatnonzero(most > least)
-    trial = np.clip(FIRST_SPACING * size if earlier is None else earlier, least, most)
+    trial = FIRST_SPACING * size
+    if earlier is not None:
+        trial = np.where(earlier < LONGEST_SPACING * size, earlier, trial)
+    trial = np.clip(trial, least, most)
     signal = WANTED if earlier is None else ENOUGH
     noise += EPS * abs(sample(x[None])[0])
     spacing = np.zeros(len(x))
@@ -129,6 +132,19 @@ def gradient(sample: Sampler, box: Array, x: Array, spacing: Array) -> Array:
     return _on_all_axes(sample, box, x, spacing).slope
 
 
+@np.errstate(all="ignore")  # a spacing whose samples are not finite is passed over
+def fitted_gradient(sample: Sampler, x: Array) -> Array:
+    """At one point on its own, with no bounds."""
+    box = np.outer([-np.inf, np.inf], np.ones(len(x)))
+    spacing = fitted_spacing(sample, box, x, size_or_guess(abs(x)), 0.0, None)
+    return gradient(sample, box, x, spacing)
+
+
+def size_or_guess(size: Array) -> Array:
+    """A variable that has always been 0 has no size, so 1 is a guess."""
+    return np.where(size > 0, size, 1)
+
+
 def diagonal(sample: Sampler, box: Array, x: Array, spacing: Array) -> Array:
     return _on_all_axes(sample, box, x, spacing).curvature
 
@@ -141,10 +157,10 @@ def _on_all_axes(sample: Sampler, box: Array, x: Array, spacing: Array) -> Parab
     return Parabolas(*found)
 
 
-def hessian(sample: Sampler, box: Array, x: Array, spacing: Array) -> Array:
-    """One more call for each pair of variables. Those on a bound are taken as unrelated."""
+def hessian(sample: Sampler, box: Array, x: Array, spacing: Array, is_held: Array) -> Array:
+    """One more call for each pair of variables. Those that are held are taken as unrelated."""
     H = np.diag(diagonal(sample, box, x, spacing))
-    axes = np.flatnonzero((spacing > 0) & np.all(box != x, axis=0))
+    axes = np.flatnonzero((spacing > 0) & ~is_held)
     places = np.clip(x + _towards_the_room(box, x, spacing), *box)[axes]
     moves = places - x[axes]
     here = sample(x[None])
