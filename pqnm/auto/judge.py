@@ -12,12 +12,13 @@ from pqnm.auto import probes
 from pqnm.auto.scales import Curvature
 from pqnm.auto.valley import curvature_along_the_valley
 from pqnm.methods import VISIBLE
-from pqnm.subproblem.objectives import SHORT_SUM, Point
+from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import EPS, Array
 from pqnm.support.differences import AGREEMENT
 
 OMEGA = 1e-13  # in the rescaled problem: about the least curvature that floats can show
+OF_A_GRADIENT = 4 * EPS  # of its terms: the rounding error
 LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
@@ -45,7 +46,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(
-    at: Point, curvature: Curvature, last: Step | None, tol: float, has_stalled: bool = False
+    at: Point, curvature: Curvature, last: Step | None, tol: float, is_stuck: bool = False
 ) -> Verdict:
     """Converged, if Newton's step has nothing to gain, and no probe says otherwise."""
     problem = at.problem
@@ -56,13 +57,13 @@ def verdict(
     if newton is None:
         return Verdict("open", None)
 
-    is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, has_stalled)
+    is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, is_stuck)
     if is_settled and (inside := probes.way_back(at)) is not None:
         return Verdict("open", newton, inside)
     if not problem.oracle.problem.functions:
         return Verdict("converged" if is_settled else "open", newton)
 
-    lower = probes.lower_point(at, newton, H, tol) if is_settled or has_stalled else None
+    lower = probes.lower_point(at, newton, H, tol) if is_settled or is_stuck else None
     if lower is not None or not is_settled:
         return Verdict("open", newton, lower)
     if probes.has_a_wrong_gradient(at):
@@ -72,7 +73,7 @@ def verdict(
     return Verdict("converged", newton)
 
 
-def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, has_stalled: bool) -> bool:
+def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck: bool) -> bool:
     """No more than tol²; or than errors could feign, if the values do not show the gain either."""
     problem = at.problem
     weights = newton.multipliers @ problem.goal.mix
@@ -81,14 +82,15 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, has_stal
     if is_beyond_floats or is_unsolved:
         return False
 
-    is_rough = problem.route.name != "compiled" or not newton.is_exact
-    negligible = tol**2 + SOLVERS_GAIN * is_rough
+    negligible = tol**2
+    if is_stuck and (problem.route.name != "compiled" or not newton.is_exact):
+        noise = at.noise.max() if problem.goal.levels is None else weights @ at.noise
+        negligible += SOLVERS_GAIN + noise / VISIBLE
     if newton.gain <= negligible:
         return True
 
-    feigned = errors.feigned_gain(newton)
-    if has_stalled:  # where the values are noisy, a given gradient may be so too
-        feigned += weights @ (problem.derivatives.noise / problem.scale)
+    measured_noise = problem.derivatives.noise / problem.scale  # a given gradient may share it
+    feigned = errors.feigned_gain(newton) + weights @ measured_noise
     return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
 
 
@@ -100,7 +102,7 @@ def errors_at(at: Point, curvature: Curvature) -> Errors:
         terms = curvature.diagonals * fit.size
     else:
         terms = abs(curvature.hessians) @ fit.size
-    by_rounding = SHORT_SUM * (abs(at.G) + terms * problem.unit / problem.scale[:, None])
+    by_rounding = OF_A_GRADIENT * (abs(at.G) + terms * problem.unit / problem.scale[:, None])
     spacings = np.where(fit.spacings > 0, fit.spacings / problem.unit, np.inf)
     by_differences = AGREEMENT * problem.noise[:, None] / spacings
     return Errors(by_rounding, by_differences, problem.noise, problem.goal.mix)

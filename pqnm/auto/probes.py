@@ -12,10 +12,11 @@ from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Objectives, Point
 from pqnm.subproblem.projection import INSIDE, is_inside, towards_the_set
 from pqnm.subproblem.question import Step
-from pqnm.support.arrays import Array, generic_direction
+from pqnm.support.arrays import Array, generic_direction, norm
 from pqnm.support.differences import AGREEMENT
 
 WEAK = 1e-4  # a smaller curvature, in the rescaled problem, may be the error of differences
+FLATTER = (1e-6, 1e-8, 1e-10)  # what such a curvature may really be
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
 OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curved boundary
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
@@ -28,8 +29,10 @@ KINK = 6  # over four times the length, a parabola bends 16 times as much, and a
 
 def bears_out(at: Point, newton: Step) -> bool:
     """Whether the values show half of the fall that the step predicts, beyond their noise."""
-    there = at.problem.point(at.x + newton.d)
-    return at.problem.rise(at, there.F - at.F + AGREEMENT * at.noise) < newton.theta / 2
+    problem = at.problem
+    change = problem.point(at.x + newton.d).F - at.F + AGREEMENT * at.noise
+    terms = problem.offset(at.F) + problem.goal.mix @ change
+    return bool(newton.multipliers @ terms < newton.theta / 2)
 
 
 def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point | None:
@@ -85,6 +88,18 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
         for length in LENGTHS:
             yield length * way
             yield -length * way
+        if at.problem.oracle.problem.differenced:
+            yield from _along_the_valley(at, newton, H)
+
+
+def _along_the_valley(at: Point, newton: Step, H: Array) -> Iterator[Array]:
+    """Newton's steps if the curvatures that differences cannot resolve were far smaller."""
+    curvatures, axes = np.linalg.eigh(H)
+    resolved = np.where(abs(curvatures) < WEAK, 0, abs(curvatures))
+    B = (axes * resolved[:, None]) @ axes.mT
+    for omega in FLATTER:
+        if step := at.problem.direction(at, B, omega, newton):
+            yield step.d
 
 
 def held_by_a_bound(at: Point, multipliers: Array) -> Array:

@@ -59,8 +59,8 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         size = np.maximum(abs(x), options.tol * extent)  # so that a run towards x = 0 can end
         footing = footing_at(job, run.end, size, run.direction)
         has_moved = job.record.nit > steps_before
-        has_stalled = run.status == "stalled"
-        found = verdict(footing.at, footing.curvature, run.direction, options.tol, has_stalled)
+        is_stuck = run.status in ("stalled", "subproblem_failed") or not has_moved
+        found = verdict(footing.at, footing.curvature, run.direction, options.tol, is_stuck)
         if found.status in ("converged", "wrong_gradient"):
             return _outcome(job, footing, found, found.status)
         if not job.steps_left:
@@ -70,14 +70,15 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         has_failed = not (was_cut_short or run.status == "converged") or found.status == "kink"
         digits += not was_cut_short
         stalls = stalls + 1 + (not has_moved) if has_failed else 0
-        if found.better is not None and digits <= DIGITS:
+        is_spent = digits > DIGITS or stalls >= STALLS
+        if found.better is not None and not is_spent:
             job.record.on_jump(footing.at, found.better)
             footing = _first_footing(job, found.better.plain.x, None)
         elif may_switch and (run.status != "converged" or digits >= REFUSALS):
             job.record.on_switch(options.method, "newton")
             method = Newton()
             stalls = 0
-        elif digits > DIGITS or stalls >= STALLS:
+        elif is_spent:
             return _outcome(job, footing, found, _reason(footing, run, found, "stalled"))
         B = _new_matrices(method, footing, from_hessians=not has_moved)
 

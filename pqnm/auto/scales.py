@@ -70,7 +70,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     plain = at.problem
     problem = plain.oracle.problem
     size = plain.derivatives.fit.size
-    slopes = abs(at.G) + problem.steepness(at.x, size)
+    steepness = problem.steepness(at.x, size)
+    slopes = abs(at.G) + steepness
     bends = curvature.diagonals
 
     # A variable that is on its way to 0 still counts with its reach.
@@ -81,9 +82,11 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
 
     has_levels = plain.goal.levels is not None
     mix = (multipliers @ plain.goal.mix)[None] if has_levels else plain.goal.mix
-    unit = _units(mix @ slopes, mix @ bends, mix @ least, np.minimum(reach, problem.width), size)
+    moves = np.fmin(mix @ slopes / (mix @ bends), np.minimum(reach, problem.width))
+    gains = _gains(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
+    unit = _units(mix @ slopes, mix @ bends, gains, size)
     changes = slopes * unit + bends * unit**2
-    scale = _usable(np.maximum(changes.max(axis=1), noise))
+    scale = _usable(np.maximum(changes.max(axis=1), least))
     goal_scale = float(_usable((mix @ changes).max())) if has_levels else 1.0
 
     unit = 2 ** np.log2(unit).round()
@@ -104,27 +107,27 @@ def _noise(at: Point, bends: Array, terms: Array) -> Array:
     return np.asarray(fit.noise + by_rounding + by_a_solver + by_differences)
 
 
-def _units(slopes: Array, bends: Array, least: Array, reach: Array, size: Array) -> Array:
+def _gains(of_g: Array, of_h: Array, h: Array, moves: Array) -> Array:
+    """From the slopes of g and of h. Too small a gain costs time, but too large a one would let a
+    wrong point pass. So h, whose slopes are only bounds, gains no more than its own size.
+
+    It is infinite for an objective whose only gains have no limit.
+    """
+    each = of_g * moves + np.minimum(of_h * moves, h[:, None])
+    gains = np.max(each, axis=1, where=moves < np.inf, initial=0)
+    has_no_limit = np.any((moves == np.inf) & (of_g + of_h > 0), axis=1)
+    return np.where((gains == 0) & has_no_limit, np.inf, gains)
+
+
+def _units(slopes: Array, bends: Array, gains: Array, size: Array) -> Array:
     """A variable that no objective feels keeps its size."""
-    gains = _gains(slopes, bends, least, reach, size)[:, None]
+    if not gains.any():  # x and all values are 0, so only the gentlest slope gives a hint
+        natural = slopes * np.fmin(slopes / bends, size)
+        gains = OF_THE_TERMS * np.min(natural, axis=1, where=slopes > 0, initial=np.inf)
+    gains = np.where(gains > 0, gains, np.inf)[:, None]
     moves = np.fmin(gains / slopes, np.sqrt(gains / bends))
     shortest = np.fmin.reduce(moves, axis=0, initial=np.inf)
     return _usable(np.where(shortest < np.inf, shortest, size))
-
-
-def _gains(slopes: Array, bends: Array, least: Array, reach: Array, size: Array) -> Array:
-    """Too small a gain costs time, but too large a one would let a wrong point pass.
-
-    It is NaN for an objective that has nothing to say about the units.
-    """
-    moves = np.fmin(slopes / bends, reach)
-    gains = np.max(slopes * moves, axis=1, where=moves < np.inf, initial=0)
-    has_no_limit = (gains == 0) & np.any((moves == np.inf) & (slopes > 0), axis=1)
-
-    # Where x and the value are both 0, only the gentlest slope gives a hint.
-    hints = np.min(slopes * np.fmin(slopes / bends, size), axis=1, where=slopes > 0, initial=np.inf)
-    gains = np.where(gains + least > 0, gains + least, OF_THE_TERMS * hints)
-    return np.where(has_no_limit | (gains == 0), np.nan, gains)
 
 
 def _usable(sizes: Array) -> Array:

@@ -76,7 +76,7 @@ def _as_the_user_sees(at: Point) -> tuple[Array, Array]:
     """x and F."""
     problem = at.problem.oracle.problem
     F = at.plain.F + problem.constants
-    return problem.whole(at.plain.x), problem.signs * F
+    return problem.whole(at.plain.x.copy()), problem.signs * F
 
 
 def _curves_down(here: Point, there: Point) -> Array:

@@ -1,7 +1,7 @@
 """How many of a function's digits are real, from a few close samples (Moré and Wild 2011).
 
 Noise is what a cubic leaves unexplained along a short line, if that stays the same on a far
-shorter one, or on a longer one beyond it. What curvature or a kink leaves changes with the line.
+shorter one, or on longer ones beyond it. What curvature or a kink leaves changes with the line.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ PLACES = np.array([0, 7, 13, 23, 31, 41, 49, 64]) / 64  # uneven, so stairs do n
 FIRST_LENGTH = 2.0**-20  # of the variables' sizes
 LONGER = 16  # the next line, where the values hardly differ
 SHORTER = 256  # and where the cubic misses them
+ALIKE = 4  # misses within this factor have one cause
 INSIDE = 1e-3  # of its size: how far a variable is taken off a bound, where a slope may be infinite
 ROUNDED = 4 * EPS  # of the value: no more than float64's own error
 
@@ -41,9 +42,9 @@ def noise_level(
     values = along(length)
     missed = _missed_by_a_cubic(values)
     if missed > ROUNDED * abs(values[0]):
-        missed_beyond = _missed_by_a_cubic(along(length, 1 + LONGER * PLACES))
-        if missed / np.sqrt(LONGER) < missed_beyond < missed * np.sqrt(LONGER):
-            return max(missed, missed_beyond)
+        beyond = (along(length, 1 + times * PLACES) for times in (LONGER, LONGER**2))
+        if all(1 / ALIKE < _missed_by_a_cubic(further) / missed < ALIKE for further in beyond):
+            return missed
     while not missed <= ROUNDED * abs(values[0]):
         length /= SHORTER
         closer = along(length)

@@ -131,7 +131,7 @@ def test_units_and_constants_change_neither_the_answer_nor_the_cost(method, unit
     assert dominance(scaled.x, 0.1, 1) < 2e-6
     assert scaled.nit <= 1.25 * plain.nit + 2
     weights = scaled.weights * units
-    np.testing.assert_allclose(weights / weights.sum(), plain.weights, atol=1e-2)
+    np.testing.assert_allclose(weights / weights.sum(), plain.weights, atol=0.05 if shift else 1e-3)
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

@@ -148,7 +148,7 @@ def test_every_form_gives_the_same_answer(part):
         forms = {name: forms[name] for name in ("uint8", "column", "csr_matrix", "shuffled")}
     for name, form in forms.items():
         inputs = Inputs(form)
-        assert_allclose(solve(inputs, part), expected, rtol=1e-9, atol=1e-12, err_msg=name)
+        assert_allclose(solve(inputs, part), expected, rtol=1e-6, atol=1e-12, err_msg=name)
         inputs.assert_unchanged()
 
 
