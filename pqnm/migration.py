@@ -42,6 +42,7 @@ class _Moved:
     kind: type
 
     def __setstate__(self, state: State) -> None:
+        made: Any
         if self.kind is Problem:
             made = _problem(state)
         else:

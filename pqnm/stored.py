@@ -58,7 +58,7 @@ def load(kind: str, arguments: Data, attributes: Data) -> Any:
         maker = cvxpy_model.restored if kind == "CvxpyModel" else getattr(cvxpy_model, kind)
         return maker(**arguments)
 
-    made = Levels(arguments["labels"]) if kind == "Levels" else KINDS[kind](**arguments)
+    made: Any = Levels(arguments["labels"]) if kind == "Levels" else KINDS[kind](**arguments)
     vars(made).update(attributes)
     if "stated" in attributes:
         from pqnm.model.statement import Statement

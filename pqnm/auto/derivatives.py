@@ -23,6 +23,7 @@ class Fit(NamedTuple):
 
     size: Array  # of each variable
     noise: Array  # (m,): of the values, beyond rounding
+    rounding: Array  # (m,): of those parts of the values that are differenced
     spacings: Array  # (m, n): for differences of values
     steps: Array  # (m, n): for differences of gradients
 
@@ -45,18 +46,20 @@ class Derivatives:
         """With the noise and the spacings measured at x."""
         problem = oracle.problem
         noise = np.zeros(problem.m)
+        rounding = np.zeros(problem.m)
         spacings = np.zeros((problem.m, problem.n))
         for i in set(needed) & set(problem.functions):
             sample = partial(oracle.samples, i)
             level = noise_level(sample, x, size, problem.box)
             noise[i] = level if level is not None else earlier.noise[i] if earlier else 0
             if i in problem.differenced:
+                rounding[i] = EPS * abs(sample(x[None])[0])
                 last = earlier.spacings[i] if earlier and earlier.spacings[i].any() else None
                 spacings[i] = differences.fitted_spacing(
                     sample, problem.box, x, size, noise[i], last
                 )
         steps = 0 * spacings if earlier is None else earlier.steps.copy()
-        return cls(oracle, needed, Fit(size, noise, spacings, steps))
+        return cls(oracle, needed, Fit(size, noise, rounding, spacings, steps))
 
     def gradients(self, x: Array) -> Array:
         G = self._oracle.gradients(x, self.needed)

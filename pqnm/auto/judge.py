@@ -15,10 +15,11 @@ from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import EPS, Array
-from pqnm.support.differences import AGREEMENT
+from pqnm.support.differences import AGREEMENT, RESOLUTION
 
 OMEGA = 1e-13  # in the rescaled problem: about the least curvature that floats can show
 OF_A_GRADIENT = 4 * EPS  # of its terms: the rounding error
+OF_A_DIFFERENCE = 4  # times the noise, over the spacing
 LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
@@ -35,7 +36,8 @@ class Errors(NamedTuple):
     def feigned_gain(self, step: Step) -> float:
         """What they could add to a step's gain. Differences excuse none that the values show."""
         move = abs(step.d)
-        by_differences = np.minimum(self.by_differences @ move, VISIBLE * self.noise)
+        by_differences = np.linalg.norm(self.by_differences * move, axis=1)
+        by_differences = np.minimum(by_differences, AGREEMENT * self.noise)
         return float(step.multipliers @ self.mix @ (self.by_rounding @ move + by_differences))
 
 
@@ -70,6 +72,8 @@ def verdict(
         return Verdict("wrong_gradient", newton)
     if probes.has_a_kink(at, newton):
         return Verdict("kink", newton)
+    if H is not None and probes.has_a_hidden_slope(at, newton, H):
+        return Verdict("valley", newton)
     return Verdict("converged", newton)
 
 
@@ -89,8 +93,9 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
     if newton.gain <= negligible:
         return True
 
-    measured_noise = problem.derivatives.noise / problem.scale  # a given gradient may share it
-    feigned = errors.feigned_gain(newton) + weights @ measured_noise
+    written = problem.oracle.problem.handwritten  # such a gradient may share its function's noise
+    shared_noise = weights[written] @ (problem.derivatives.noise / problem.scale)[written]
+    feigned = errors.feigned_gain(newton) + shared_noise
     return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
 
 
@@ -103,6 +108,9 @@ def errors_at(at: Point, curvature: Curvature) -> Errors:
     else:
         terms = abs(curvature.hessians) @ fit.size
     by_rounding = OF_A_GRADIENT * (abs(at.G) + terms * problem.unit / problem.scale[:, None])
+    noise = (
+        fit.noise + fit.rounding + np.vecdot(curvature.diagonals, (RESOLUTION * fit.spacings) ** 2)
+    )
     spacings = np.where(fit.spacings > 0, fit.spacings / problem.unit, np.inf)
-    by_differences = AGREEMENT * problem.noise[:, None] / spacings
+    by_differences = OF_A_DIFFERENCE * (noise / problem.scale)[:, None] / spacings
     return Errors(by_rounding, by_differences, problem.noise, problem.goal.mix)

@@ -17,6 +17,7 @@ from pqnm.support.differences import AGREEMENT
 
 WEAK = 1e-4  # a smaller curvature, in the rescaled problem, may be the error of differences
 FLATTER = (1e-6, 1e-8, 1e-10)  # what such a curvature may really be
+LONG = 1e3  # units: a valley that differences cannot resolve is longer
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
 OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curved boundary
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
@@ -78,18 +79,48 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
         for margin in MARGINS:
             yield max(min(margin * to_show, longest), 1) * newton.d
 
-    free = np.flatnonzero(~held_by_a_bound(at, newton.multipliers))
-    if H is None or not len(free):
+    if H is None or (way := _flattest_way(at, newton, H)) is None:
         return
+    for length in LENGTHS:
+        yield length * way
+        yield -length * way
+    if at.problem.oracle.problem.differenced:
+        yield from _along_the_valley(at, newton, H)
+
+
+def _flattest_way(at: Point, newton: Step, H: Array) -> Array | None:
+    """The axis of the least weighted curvature, unless that is plainly positive."""
+    weights = newton.multipliers @ at.problem.goal.mix
+    free = np.flatnonzero(~held_by_a_bound(at, newton.multipliers))
     curvatures, axes = np.linalg.eigh(np.tensordot(weights, H, 1)[np.ix_(free, free)])
-    if curvatures[0] < WEAK:
-        way = np.zeros(len(at.x))
-        way[free] = axes[:, 0]
-        for length in LENGTHS:
-            yield length * way
-            yield -length * way
-        if at.problem.oracle.problem.differenced:
-            yield from _along_the_valley(at, newton, H)
+    if not len(free) or curvatures[0] >= WEAK:
+        return None
+    way = np.zeros(len(at.x))
+    way[free] = axes[:, 0]
+    return way
+
+
+def has_a_hidden_slope(at: Point, newton: Step, H: Array) -> bool:
+    """Whether the weighted sum falls along a long valley, too gently for differences to show."""
+    problem = at.problem
+    weights = newton.multipliers @ problem.goal.mix
+    if not problem.oracle.problem.differenced or (way := _flattest_way(at, newton, H)) is None:
+        return False
+
+    def change(length: float) -> float:
+        x = _feasible(problem, at.x + length * way)
+        return np.nan if x is None else float(weights @ (problem.point(x).F - at.F))
+
+    plainly = OFF_A_CURVE + AGREEMENT * weights @ at.noise
+    length = norm(at.x)
+    while length > LONG:
+        ahead = change(length)
+        behind = change(-length)
+        vertex = (behind - ahead) / (2 * (ahead + behind))  # of their parabola
+        if ahead + behind > 0 and abs(vertex) < 1 and change(vertex * length) < -plainly:
+            return True
+        length /= 10
+    return False
 
 
 def _along_the_valley(at: Point, newton: Step, H: Array) -> Iterator[Array]:

@@ -67,7 +67,7 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
             return _outcome(job, footing, found, _reason(footing, run, found, "max_iter"))
 
         was_cut_short = run.status in ("max_iter", "diverged")
-        has_failed = not (was_cut_short or run.status == "converged") or found.status == "kink"
+        has_failed = not (was_cut_short or run.status == "converged") or found.status != "open"
         digits += not was_cut_short
         stalls = stalls + 1 + (not has_moved) if has_failed else 0
         is_spent = digits > DIGITS or stalls >= STALLS
@@ -101,7 +101,7 @@ def _omega(job: Job, footing: Footing) -> float:
     """It only has to keep (8) well defined, unless it must stand in for the curvature."""
     problem = footing.at.problem
     if not job.options.searches:  # above the L/2 that Lemma 9 needs
-        L = [term.lipschitz(problem.unit) for term in problem.oracle.problem.smooth]
+        L = np.array([term.lipschitz(problem.unit) for term in job.problem.smooth])
         return OMEGA + float(np.max(problem.goal.mix @ (L / problem.scale)))
     return 1.0 if job.options.accelerates else OMEGA
 
@@ -123,7 +123,7 @@ def _first_footing(job: Job, x0: Array, near: Outcome | None) -> Footing:
 
 
 def footing_at(job: Job, end: Point, size: Array, last: Step | None) -> Footing:
-    """With everything measured afresh, and each variable expected to go no further than its size."""
+    """Measured afresh. Each variable is expected to go no further than its size."""
     earlier = end.problem
     x = end.plain.x
     fit = earlier.derivatives.fit
@@ -162,8 +162,8 @@ def _new_matrices(method: Method, footing: Footing, from_hessians: bool) -> Any:
 
 def _reason(footing: Footing, run: Run, found: Verdict, otherwise: str) -> str:
     """Why a run that has not converged is given up."""
-    if found.status == "kink":
-        return "kink"
+    if found.status != "open":
+        return found.status
     if has_a_wrong_gradient(footing.at):
         return "wrong_gradient"
     return run.status if run.status in ("not_finite", "subproblem_failed") else otherwise

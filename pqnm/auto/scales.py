@@ -77,6 +77,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     # A variable that is on its way to 0 still counts with its reach.
     length = np.where(reach < np.inf, reach, abs(at.x))
     terms = abs(at.h) + slopes @ length + bends @ np.maximum(length - abs(at.x), 0) ** 2
+    if not length.any():  # x shows no size at all, so the values must
+        terms += abs(at.g)
     noise = _noise(at, bends, terms)
     least = AGREEMENT * noise + OF_THE_TERMS * terms + bends @ (OF_X * at.x) ** 2
 
@@ -86,7 +88,7 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     gains = _gains(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
     unit = _units(mix @ slopes, mix @ bends, gains, size)
     changes = slopes * unit + bends * unit**2
-    scale = _usable(np.maximum(changes.max(axis=1), least))
+    scale = _usable(np.maximum(changes.max(axis=1), noise))
     goal_scale = float(_usable((mix @ changes).max())) if has_levels else 1.0
 
     unit = 2 ** np.log2(unit).round()

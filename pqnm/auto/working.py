@@ -4,8 +4,8 @@ Variables that rest on a kink or a bound are held there. One proximal gradient s
 problem then shows which of them would move. Those join the set, until none is left.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from pqnm.model.kinks import Kinks
 from pqnm.model.nonsmooth import NonsmoothTerm
 from pqnm.model.region import Region
 from pqnm.model.sets import Set
-from pqnm.model.terms import SmoothTerm
 from pqnm.run.job import Job, Outcome
 from pqnm.subproblem.objectives import Goal
 from pqnm.subproblem.question import Subproblem
@@ -92,8 +91,10 @@ class Part(Instance):
         self._keep = keep
         self._held = x.copy()
         self._held[keep] = 0
-        smooth: Sequence[SmoothTerm] = [g.restricted(keep, self._held) for g in problem.smooth]
-        nonsmooth = [h and _SlicedKinks(h.kinks, keep) for h in problem.nonsmooth]
+        smooth: list[Any] = [g.restricted(keep, self._held) for g in problem.smooth]
+        nonsmooth = [
+            _SlicedKinks(h.kinks, keep) if h and h.kinks else None for h in problem.nonsmooth
+        ]
         super().__init__(smooth, nonsmooth, [_Slice(problem.region, keep, x)], len(keep))
         self.signs = problem.signs
 

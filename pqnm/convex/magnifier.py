@@ -29,7 +29,7 @@ class View(NamedTuple):
 def magnified(
     program: Program, centre: Array, move: Array, is_rough: bool, is_x_fixed: bool
 ) -> View:
-    """For moves of x by about `move`. In a rough centre, the other variables are yet to be found."""
+    """For moves of x by about `move`. In a rough centre, the other variables are not yet known."""
     slack = program.b - program.A @ centre
     rounding = 4 * EPS * (abs(program.b) + program.abs_A @ abs(centre))
     slack[abs(slack) <= rounding] = 0

@@ -16,7 +16,7 @@ from pqnm.convex.magnifier import magnified
 from pqnm.convex.program import Program
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNSETTLED
 from pqnm.convex.solvers import Solution, Task, by_clarabel
-from pqnm.support.arrays import EPS, Array
+from pqnm.support.arrays import EPS, ROUNDING, Array
 from pqnm.support.definite import root
 
 ZOOM = 1e3  # from one pass to the next
@@ -107,7 +107,7 @@ def least_cost(program: Program, x: Array) -> float:
     flat = np.zeros((1, 1, 1))
     for unit in abs(x) + EPS**2, np.full(len(x), abs(x).max() or 1.0):
         minimax = Minimax(x, unit, constant, program.costs, flat, 0.0)
-        found = minimized(program, minimax, 1.0, precision=1e3 * EPS, is_x_fixed=True)
+        found = minimized(program, minimax, 1.0, precision=ROUNDING / 10, is_x_fixed=True)
         if isinstance(found, Minimum) and not found.is_held:
             return found.value
     return np.inf if found == INFEASIBLE else np.nan
@@ -181,7 +181,7 @@ def _one_pass(
     reached, new_e = _terms_at(program, minimax, z)
     value = reached.max() + minimax.omega / 2 * new_e @ new_e
 
-    rounding = size * abs(found.dual[:n_rows]) @ view.rounding
+    rounding = size * float(abs(found.dual[:n_rows]) @ view.rounding)
     rounding += EPS * (abs(value) + multipliers @ abs(minimax.slopes) @ abs(z))
     pulled = PULL * u @ u
     error = size * accuracy + rounding

@@ -173,7 +173,7 @@ class Instance:
         return np.where(abs(ahead) >= abs(behind) / 2, ahead, behind)
 
     def stray_point(self, near: Array | None = None) -> Array:
-        """A feasible point. In a box no solve will ask for it, and it is beside `near`, if given."""
+        """A feasible point. In a box no solve will ask for it, and it is beside any `near`."""
         region = self.region
         if not region.is_box:
             return region.inside

@@ -59,7 +59,7 @@ def merge_rows(A: Array) -> tuple[Array, Array, Array]:
     keys = (bits + 2 ** (LAST_BITS - 1)) >> LAST_BITS
     index = lead.copy()
     places: dict[bytes, int] = {}
-    kept = []
+    kept: list[Any] = []
     for j in np.flatnonzero(np.count_nonzero(rows, axis=1) > 1):
         key = keys[j].tobytes()
         if key not in places:
@@ -70,7 +70,7 @@ def merge_rows(A: Array) -> tuple[Array, Array, Array]:
 
 
 def balancing(A: Array) -> tuple[Array, Array]:
-    """Powers of two for the rows and the columns, whose products are near the sizes of A's entries."""
+    """Powers of two for the rows and the columns, whose products are about A's entries."""
     is_used = A != 0
     exponents = np.log2(abs(A), where=is_used, out=np.zeros_like(A))
     in_each_row = np.maximum(is_used.sum(axis=1), 1)

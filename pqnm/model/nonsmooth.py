@@ -19,7 +19,7 @@ from pqnm.model.terms import Term
 from pqnm.model.worst_case import OverEllipsoid, OverRegion
 from pqnm.support.arrays import Array, apply
 
-SOLVER_ERROR = 1e-12  # the relative error of a value that a solver has to find
+SOLVER_ERROR = 1e-13  # the relative error of a value that a solver has to find
 
 
 class NonsmoothTerm(Term):

@@ -70,7 +70,7 @@ class Region:
 
     @cached_property
     def width(self) -> Array:
-        """How far each variable can range, by its bounds and by any row that bounds all it holds."""
+        """How far each variable can range, by its bounds and by any row that bounds it."""
         lower, upper = self.box
         width = upper - lower
         rows = zip(self.K, self.lower[self.n :], self.upper[self.n :], strict=True)

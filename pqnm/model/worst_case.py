@@ -10,7 +10,6 @@ from pqnm.model.region import Region
 from pqnm.model.sets import Box
 from pqnm.support.arrays import Array, apply, generic_direction
 
-
 FAR_OFF = 1e6  # times the size of the set: such a bound only stands for none, and costs digits
 
 

@@ -11,12 +11,12 @@ from pqnm.pareto.ends import Ends, NoPoint, Unbounded, find_ends
 from pqnm.pareto.limits import MARGINS, OutOfReach, limits_at, loosened
 from pqnm.pareto.log import ACCEPTED, TIE, Log, excused, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES
-from pqnm.pareto.spread import nondominated
 from pqnm.pareto.start import Start
 from pqnm.pareto.surface import ends_among, fill_surface, spread_out
 from pqnm.pareto.tails import Endless, bounds_where_it_levels_off
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.spread import nondominated
 
 AT_AN_END = 1e-4  # of the ranges: a point that was kept and is so near an end takes its place
 NO_RATE = 100 * TIE  # a smaller share of the weight only breaks a tie

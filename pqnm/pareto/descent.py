@@ -114,7 +114,8 @@ class DescentEngine:
         self.X = np.vstack([self.X, np.reshape(X, (-1, n))[is_finite]])
         self.F = np.vstack([self.F, np.reshape(F, (-1, m))[is_finite]])
         has_room = self.problem.quadratic or len(self.X) * m * n * n <= WORTH_KEEPING
-        self._outcomes += [outcomes[k] if has_room else None for k in np.flatnonzero(is_finite)]
+        kept = np.flatnonzero(is_finite).tolist()
+        self._outcomes += [outcomes[k] if has_room else None for k in kept]
 
 
 @np.errstate(invalid="ignore")  # a row that is not finite comes last

@@ -223,7 +223,7 @@ def _end(log: Log, i: int, lowest: list[Answer], span: Array) -> Answer:
     question = Question(np.eye(len(span))[i], log.limits)
     known = scales(lowest, span)
     found = untied(log, question, own, known, size, known.negligible[i])
-    if log.engine.is_convex and not log.limits.given.any():
+    if log.engine.is_convex and not (log.engine.finds_vertices or log.limits.given.any()):
         pulled = found.first
         if not is_zero and abs(least[i]) < TIE * span[i]:  # so that weight was too small to pull
             pulled = log.ask(Question((question.weights + TIE**0.5) / span, log.limits, span))

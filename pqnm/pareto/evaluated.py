@@ -9,9 +9,9 @@ from pqnm.model.front import Front
 from pqnm.model.result import Result
 from pqnm.pareto.call import Call
 from pqnm.pareto.limits import limits_at
-from pqnm.pareto.spread import apart, farthest, nondominated
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.spread import apart, farthest, nondominated
 
 SAME = 1e-5  # of the ranges: a point that beats a stationary one by less is as stationary
 WIDE_GAP = 0.2  # of the ranges: in a descent's front, only such a gap takes an unconfirmed point

@@ -1,4 +1,4 @@
-"""A front of objectives that may not be convex. Its points are stationary, and nothing is proven."""
+"""A front of objectives that may not be convex. Its points are only stationary."""
 
 from typing import Any
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pqnm.convex.question import SOLVED, Answer, Engine, Limits, Question, weighted
-from pqnm.pareto.spread import nondominated
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.spread import nondominated
 
 ACCEPTED = 1e-5  # of the objectives' sizes: an answer with a larger error is no point of a front
 COARSEST = 1e-2  # the same, for an error that is only rounding

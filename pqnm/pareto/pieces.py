@@ -12,8 +12,8 @@ import numpy as np
 from pqnm.convex.question import SOLVED, Answer, Question, Target
 from pqnm.pareto.log import SAME, TIE, Log, values_of
 from pqnm.pareto.spacing import marks_by_link, plan
-from pqnm.pareto.spread import farthest
 from pqnm.support.arrays import Array
+from pqnm.support.spread import farthest
 
 ROUNDS = 60  # at most; each halves the longest stretch without a point
 SKETCH = 9  # points that show a front's length and shape
@@ -47,23 +47,25 @@ class Pieces:
         self.spacing = max(self.arc[-1], LEAST_LENGTH) / max(n_points - 1, SKETCH - 1)
 
     def edges(self, fixed: Sequence[Answer], count: int) -> list[Answer]:
-        """Up to `count` of the points at which pieces end, each as far as can be from the others."""
+        """Up to `count` of the points at which pieces end, each the farthest from the others."""
         links = np.flatnonzero(self.is_broken)
         rows = np.append(links, links + 1)
         known = [0, -1, *(k for k, point in enumerate(self.points) if point in fixed)]
-        picks = farthest(self.f[rows], self.f[known], count, self.spacing / 2) if len(rows) else []
+        if not len(rows):
+            return []
+        picks = farthest(self.f[rows], self.f[known], count, self.spacing / 2)
         return [self.points[rows[k]] for k in picks]
 
     def aims_at_the_holes(self) -> list[Aim]:
         """They narrow down where each hole begins and ends, and search its middle."""
         aims = []
-        for k in np.flatnonzero(self.is_broken):
+        for k in np.flatnonzero(self.is_broken).tolist():
             left, right = self.places[k : k + 2]
             probed = [left, *self.holes[(left <= self.holes) & (self.holes < right)], right]
             for j, width in enumerate(np.diff(probed)):
-                sides = [self.points[k].x] * (j == 0) + [self.points[k + 1].x] * (
-                    j == len(probed) - 2
-                )
+                sides = [self.points[k].x] if j == 0 else []
+                if j == len(probed) - 2:
+                    sides.append(self.points[k + 1].x)
                 if width > (EDGE if sides else UNSEARCHED) * self.spacing:
                     aim = self.aim(k, (probed[j] + width / 2 - left) / (right - left))
                     aims.append(aim._replace(starts=sides or aim.starts[:1], leeway=width / 4))

@@ -10,9 +10,9 @@ from pqnm.pareto import sandwich
 from pqnm.pareto.ends import Ends, scales
 from pqnm.pareto.log import ACCEPTED, Log, is_accurate, values_of
 from pqnm.pareto.sandwich import Halfspaces
-from pqnm.pareto.spread import apart
 from pqnm.pareto.ties import ANY_LOSS, untied
 from pqnm.support.arrays import Array
+from pqnm.support.spread import apart
 
 GROWTH = 0.25  # each round adds this share of the points, so that the rounds are few
 EXACT = 1e-11  # of the ranges: a polyhedral front with no larger error is whole

@@ -19,7 +19,7 @@ WAVES = 8  # of trials, at most; they end when one finds nothing
 
 
 class Restarts:
-    """The engine knows every point that a trial reaches, so a later question starts from the best."""
+    """The engine knows every point that a trial reaches, so later runs start from the best."""
 
     def __init__(self, log: Log, rng: np.random.Generator, n_points: int = 1) -> None:
         assert isinstance(log.engine, DescentEngine)
@@ -82,7 +82,7 @@ class Restarts:
         return bool(solved) and _news(values_of(solved) / ends.span, f).max() > NEW
 
     def _samples(self, is_near: bool) -> Array:
-        """The bounds may be far wider than the Pareto set, so some stay near what runs have found."""
+        """The bounds may be far wider than the Pareto set, so some stay near the known points."""
         reached = [answer.x for answer in self._log.solves if answer.status == SOLVED]
         X = np.array(reached or self._engine.X[:1])
         reach = np.ptp(X, axis=0)

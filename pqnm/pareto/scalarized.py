@@ -57,10 +57,14 @@ def answered(
             x = outcome.x
             near = outcome
 
-    counts = {
-        name: sum(report.result[name] for report in reports) for name in ("nit", "nfev", "njev")
-    }
-    report = reports[-1]._replace(result=replace(reports[-1].result, **counts))
+    runs = [report.result for report in reports]
+    total = replace(
+        runs[-1],
+        nit=sum(run.nit for run in runs),
+        nfev=sum(run.nfev for run in runs),
+        njev=sum(run.njev for run in runs),
+    )
+    report = reports[-1]._replace(result=total)
     return _as_answer(runner, question, plain, size, report), report
 
 

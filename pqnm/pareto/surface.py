@@ -11,9 +11,9 @@ from pqnm.pareto import proof
 from pqnm.pareto.ends import Ends
 from pqnm.pareto.log import SAME, TIE, Log, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES, TABLE
-from pqnm.pareto.spread import apart, farthest
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
+from pqnm.support.spread import apart, farthest
 
 GOOD_ERROR = 0.01  # with no more, the second half of the points may go to the empty parts
 NEAR = 0.4  # of the gap that the points would have along one range: nearer ones are repeats

@@ -55,7 +55,8 @@ def untied(
             break
         first = first or new
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
-        if gain <= (0 if log.engine.finds_vertices else ERRORS * TIE):  # as a smooth end gives way
+        is_a_better_vertex = log.engine.finds_vertices and gain > 0 and np.all(new.F <= best.F)
+        if gain <= ERRORS * TIE and not is_a_better_vertex:  # as little as a smooth end gives way
             break
         loss = question.merit(new.F) - question.merit(answer.F)
         is_small = loss <= max(allowed, answer.error + new.error)

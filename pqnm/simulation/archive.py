@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 
 from pqnm.convex.question import Limits
-from pqnm.pareto.spread import nondominated
 from pqnm.simulation.ledger import Ledger, Sample
 from pqnm.simulation.local import Visit
 from pqnm.support.arrays import Array
+from pqnm.support.spread import nondominated
 
 SAME = 1e-5  # of the ranges: a smaller gain is no news
 HAIR = 1e-4  # of what a point loses in one objective: a smaller gain in another is not worth it

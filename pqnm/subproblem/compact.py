@@ -91,10 +91,10 @@ def solve_compact(route: "CompiledRoute", subproblem: Subproblem) -> Step | None
         new = _proximal_step(route, subproblem, multipliers, u)
         if new is None:
             break
-        changes = np.count_nonzero((new.piece != face.piece) | (new.is_pinned != face.is_pinned))
+        changes = int(np.sum((new.piece != face.piece) | (new.is_pinned != face.is_pinned)))
         if (changes == 0 and stride == 1) or _is_settled(new, B, multipliers, u):
             theta = new.terms.max()
-            bound = min(theta, -subproblem.omega * new.d @ new.d)  # Lemma 7
+            bound = min(theta, -subproblem.omega * float(new.d @ new.d))  # Lemma 7
             return Step(new.d, bound, theta - bound, -theta, new.dh, multipliers, True)
         # Full strides can go in circles, so they shorten while the changes do not fall.
         stride = 1.0 if changes < fewest_changes or not changes else max(stride / 2, LEAST_STRIDE)

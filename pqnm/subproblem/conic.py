@@ -41,7 +41,7 @@ class ConicRoute:
             return None
         Bd = minimax.B @ d if minimax.B.shape[-1] > 1 else minimax.B[:, 0] * d
         terms = offset + mix @ (G @ d + dh) + Bd @ d / 2
-        damping = omega / 2 * d @ d
+        damping = omega / 2 * float(d @ d)
         theta = terms.max()
 
         weights = found.multipliers @ mix

@@ -72,7 +72,7 @@ def _compiled(problem: Instance) -> Route:
     from pqnm.subproblem.kernel.table import table_of
 
     if "table" not in problem.derived:
-        kinks = [term and term.kinks for term in problem.nonsmooth]
+        kinks = [term.kinks if term else None for term in problem.nonsmooth]
         problem.derived["table"] = table_of(problem.region, kinks)
     return CompiledRoute(problem.derived["table"])
 

@@ -42,7 +42,7 @@ def noise_level(
     values = along(length)
     missed = _missed_by_a_cubic(values)
     if missed > ROUNDED * abs(values[0]):
-        beyond = (along(length, 1 + times * PLACES) for times in (LONGER, LONGER**2))
+        beyond = (along(length, times * (1 + PLACES)) for times in (LONGER, LONGER**2))
         if all(1 / ALIKE < _missed_by_a_cubic(further) / missed < ALIKE for further in beyond):
             return missed
     while not missed <= ROUNDED * abs(values[0]):

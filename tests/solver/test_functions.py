@@ -239,7 +239,7 @@ def test_only_the_part_of_a_sum_that_has_no_gradient_is_differenced():
     bowl = pqnm.Smooth(lambda x: np.sum((x - far - 1) ** 2) / 2)
     run = pqnm.minimize(pqnm.Problem([pqnm.Quadratic(Q, -Q @ far) + bowl]), far + 5)
     assert run.success
-    np.testing.assert_allclose(run.x - far, np.linalg.solve(Q + np.eye(2), [1, 1]), atol=1e-3)
+    np.testing.assert_allclose(run.x - far, np.linalg.solve(Q + np.eye(2), [1, 1]), atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))

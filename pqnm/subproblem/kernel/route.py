@@ -78,7 +78,7 @@ class CompiledRoute:
         if quality == FAILED or not abs(theta) < np.inf:
             return None, work
 
-        # θ exceeds Lemma 7's bound only by the cost of moving x back onto a row that it drifted off.
+        # θ exceeds Lemma 7's bound only by the cost of moving x back onto a row that it left.
         is_exact = quality == EXACT
         bound = min(theta, -omega * squared_length) if is_exact else theta
         gain = -mean - omega / 2 * squared_length
