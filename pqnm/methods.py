@@ -10,6 +10,7 @@ Examples:
     array([3.])
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from pqnm.model import inputs
 from pqnm.subproblem.compact import Compact
 from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
-from pqnm.support.arrays import EPS, Array
+from pqnm.support.arrays import EPS, Array, norm
 from pqnm.support.definite import is_definite, is_nearly_semidefinite
 
 __all__ = ["Armijo", "LimitedBFGS", "Line", "QuasiNewton", "Secant", "StepRule", "UnitStep"]
@@ -198,26 +199,23 @@ class LimitedBFGS(Method):
         return B.with_pair(s, Y, gamma, self.memory)
 
 
-def secants(Bs: Array, here: Point, there: Point) -> list[tuple[int, Secant]]:
+def secants(Bs: Array, here: Point, there: Point) -> Iterator[tuple[int, Secant]]:
     """Each objective that has something to learn from a step, with its secant. Bs has B_i·s."""
     s = there.x - here.x
-    Y = there.G - here.G
-    drops = (here.g - there.g).tolist()
-    noises = (2 * here.noise).tolist()
-    seen = (Y @ s).tolist()
-    flat = (FLAT * np.sqrt((s @ s) * np.vecdot(Y, Y))).tolist()
-    found = []
-    for i, expected in enumerate((Bs @ s).tolist()):
+    for i, gradient in enumerate(here.G):
+        y = there.G[i] - gradient
+        noise = 2 * here.noise[i]
+        expected = s.dot(Bs[i])
+        seen = s.dot(y)
         if not expected > 0:
             continue
-        if seen[i] <= flat[i] and seen[i] < POWELL * expected:
-            if expected < EPS * abs(here.G[i] @ s):  # B is as flat as floats can show
+        if seen < POWELL * expected and seen <= FLAT * norm(s) * norm(y):
+            if expected < EPS * abs(s.dot(gradient)):  # B is as flat as floats can show
                 continue
-            share = (1 - POWELL) * expected / (expected - seen[i])
-            Y[i] = share * Y[i] + (1 - share) * Bs[i]
-            noises[i] = np.inf
-        found.append((i, Secant(s, Y[i], here.G[i], drops[i], noises[i])))
-    return found
+            share = (1 - POWELL) * expected / (expected - seen)
+            y = share * y + (1 - share) * Bs[i]
+            noise = np.inf
+        yield i, Secant(s, y, gradient, here.g[i] - there.g[i], noise)
 
 
 def outer(u: Array, v: Array) -> Array:
@@ -299,7 +297,7 @@ class Line:
         there = self.point(step)
         change = there.F - here.F
         is_hidden = here.problem.is_hidden(here, -self.theta / VISIBLE)
-        if not is_hidden.any() or here.problem.rise(here, change - here.noise) > 0:
+        if not np.count_nonzero(is_hidden) or here.problem.rise(here, change - here.noise) > 0:
             return change
         by_slopes = step * ((here.G + there.G) @ self.d / 2 + self._direction.dh)
         return np.where(is_hidden & (abs(change - by_slopes) <= 2 * here.noise), by_slopes, change)

@@ -25,7 +25,7 @@ class Kinks(NamedTuple):
 
     def value(self, X: Array) -> Array:
         t = (X if self.K is None else apply(self.K, X)) - self.center
-        return np.add.reduce(np.maximum(self.left * t, self.right * t), axis=1)
+        return np.add.reduce(np.maximum(self.left * t, self.right * t), 1)
 
     def slopes(self) -> Array:
         """A bound on each partial derivative."""

@@ -1,5 +1,6 @@
 """A problem as the loop sees it: its values and derivatives at a point, and the direction there."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,7 +110,7 @@ class Objectives:
 class Point:
     """The values at x. The gradients are worked out when they are first read."""
 
-    __slots__ = ("F", "_G", "_noise", "_plain", "g", "h", "problem", "x")
+    __slots__ = ("F", "_G", "_is_finite", "_noise", "_plain", "g", "h", "problem", "x")
 
     def __init__(
         self, problem: Objectives, x: Array, g: Array, h: Array, plain: "Point | None" = None
@@ -122,6 +123,7 @@ class Point:
         self._plain = plain
         self._G: Array | None = None
         self._noise: Array | None = None
+        self._is_finite: bool | None = None
 
     @property
     def plain(self) -> "Point":
@@ -141,10 +143,17 @@ class Point:
     def noise(self) -> Array:
         """A bound on the error of each F_i."""
         if self._noise is None:
-            terms = abs(self.g) + abs(self.h) + abs(self.G) @ abs(self.x)
+            terms = abs(self.g) + abs(self.h) + abs(self.G).dot(abs(self.x))
             self._noise = self.problem.noise + SHORT_SUM * terms
         return self._noise
 
     @property
     def is_finite(self) -> bool:
-        return bool(abs(np.add.reduce(self.F)) < np.inf and np.isfinite(self.G).all())
+        """Whether the values are, and the gradients too."""
+        if self._is_finite is None:
+            self._is_finite = all(map(math.isfinite, self.F.tolist())) and _is_finite(self.G)
+        return self._is_finite
+
+
+def _is_finite(array: Array) -> bool:
+    return bool(np.count_nonzero(np.isfinite(array)) == array.size)  # quicker than all()

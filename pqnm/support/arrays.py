@@ -17,13 +17,13 @@ ROUNDING = 1e-13  # a sum of a few hundred float64 terms is good to about this s
 def apply(A: Any, X: Array) -> Array:
     """A @ x for each row x of X. A may be sparse."""
     if isinstance(A, np.ndarray):
-        return X @ A.T
+        return X.dot(A.T)
     return np.ascontiguousarray((A @ X.T).T)
 
 
 def norm(v: Array) -> float:
     """‖v‖, in a third of the time that NumPy's takes for a short vector."""
-    return math.sqrt(v @ v)
+    return math.sqrt(v.dot(v))
 
 
 @cache

@@ -1,9 +1,9 @@
 """Judge a symmetric matrix by its scaling to a unit diagonal, which no change of units alters."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
 
 from pqnm.support.arrays import EPS, Array
@@ -66,12 +66,10 @@ def semidefinite(name: str, Q: Any, residue: float = RESIDUE) -> Any:
 
 def is_definite(Q: Array, shift: float = 0.0) -> bool:
     """Whether Q + shift·diag(Q) is positive definite by more than rounding."""
-    from scipy.linalg.lapack import dpotrf
-
     shifted = np.array(Q, dtype=float)
     # Cholesky's pivots and errors scale with the diagonal.
     shifted.flat[:: len(Q) + 1] *= 1 + (shift - CHOLESKY_ERROR * len(Q))
-    return bool(dpotrf(shifted.T, clean=False, overwrite_a=True)[1] == 0)
+    return _has_a_factor(shifted)
 
 
 def is_nearly_semidefinite(B: Array, like: Array) -> bool:
@@ -79,18 +77,17 @@ def is_nearly_semidefinite(B: Array, like: Array) -> bool:
 
     `like` are the matrices that they were updated from.
     """
-    from scipy.linalg.lapack import dpotrf
-
+    asymmetry = B - B.mT  # NaN, where B is not finite
+    if not np.count_nonzero(asymmetry) and all(map(_has_a_factor, B)):
+        return True
     allowed = UPDATE_ERROR * (B + like).trace(0, 1, 2)
-    if not np.maximum.reduce(B - B.mT, axis=None) <= np.add.reduce(allowed) < np.inf:
+    if not asymmetry.max() <= allowed.sum() < np.inf:
         return False
-    shifted = B + allowed[:, None, None] * _identity(B.shape[1])
-    return not any(dpotrf(matrix.T, 0, 0, 1)[1] for matrix in shifted)
+    return all(map(_has_a_factor, B + allowed[:, None, None] * np.eye(B.shape[1])))
 
 
-@lru_cache(maxsize=1)
-def _identity(n: int) -> Array:
-    return np.eye(n)
+def _has_a_factor(Q: Array) -> bool:
+    return bool(scipy.linalg.lapack.dpotrf(Q)[1] == 0)
 
 
 def convexified(H: Array) -> Array:
