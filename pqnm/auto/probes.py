@@ -116,9 +116,10 @@ def has_a_hidden_slope(at: Point, newton: Step, H: Array) -> bool:
     while length > LONG:
         ahead = change(length)
         behind = change(-length)
-        vertex = (behind - ahead) / (2 * (ahead + behind))  # of their parabola
-        if ahead + behind > 0 and abs(vertex) < 1 and change(vertex * length) < -plainly:
-            return True
+        if abs(behind - ahead) < 2 * (ahead + behind):  # their parabola is least between them
+            vertex = length * (behind - ahead) / (2 * (ahead + behind))
+            if change(vertex) < -plainly:
+                return True
         length /= 10
     return False
 

@@ -20,14 +20,14 @@ from pqnm.subproblem.objectives import Goal
 from pqnm.subproblem.question import Subproblem
 from pqnm.support.arrays import ROUNDING, Array
 
-FIRST_QUOTA = 40  # variables that may join at first; it doubles, so that the rounds are few
+FIRST_QUOTA = 40  # variables that may join at first; it grows, so that the rounds are few
+DENSE = 0.95  # of a set: if so many stay off their resting places, more are sure to follow
 AT_REST = 10 * ROUNDING  # of the size of x: a shorter move is rounding error
 
 
 def descend_on_sets(job: Job, x: Array) -> Outcome:
     problem = job.problem
-    places = problem.resting_places
-    members = np.all(abs(x - places) > ROUNDING * abs(x), axis=0)
+    members = _is_moving(problem, x)
     weights = job.even @ job.goal.mix if job.goal.levels is not None else None
     quota = FIRST_QUOTA
     outcome = None
@@ -38,7 +38,6 @@ def descend_on_sets(job: Job, x: Array) -> Outcome:
             return outcome._replace(x=x, F=F, survey=None)
         members[np.argsort(-pulls, kind="stable")[: min(quota, np.count_nonzero(pulls))]] = True
         members[0] |= not members.any()
-        quota *= 2
 
         keep = np.flatnonzero(members)
         part = Part(problem, keep, x)
@@ -49,6 +48,8 @@ def descend_on_sets(job: Job, x: Array) -> Outcome:
         outcome = descend_in_rounds(job.on_a_part(part, goal), x[keep], None)
         x = part.whole(outcome.x)
         weights = outcome.weights
+        is_dense = np.mean(_is_moving(problem, x)[keep]) > DENSE
+        quota *= 8 if is_dense else 2
         if outcome.status in ("diverged", "not_finite", "bad_update") or not job.steps_left:
             F = np.add(*job.oracle.values(x))
             is_unfinished = (
@@ -56,6 +57,10 @@ def descend_on_sets(job: Job, x: Array) -> Outcome:
             )
             status = "max_iter" if is_unfinished else outcome.status
             return outcome._replace(x=x, F=F, status=status, survey=None)
+
+
+def _is_moving(problem: Instance, x: Array) -> Array:
+    return np.asarray(np.all(abs(x - problem.resting_places) > ROUNDING * abs(x), axis=0))
 
 
 def _pulls(job: Job, x: Array, weights: Array | None) -> Array:

@@ -11,6 +11,7 @@ from pqnm.support.arrays import Array
 
 TRIALS = 3  # for each question, and one more for so many points of a front:
 POINTS_PER_TRIAL = 25
+FOR_ONE_POINT = 4  # times as many, since that is a strong claim
 EFFORT = 2000  # variables, over the trials for one question: wide problems get fewer
 SAMPLES = 8  # random points, at one call each, of which the best is a trial's start
 LINE_SAMPLES = 64  # on the lines that lead out of the known part of the Pareto set
@@ -48,7 +49,8 @@ class Restarts:
         X = np.unique([end.x for end in ends.points], axis=0)
         if len(X) > 1 and self._problem.region.is_box:  # the next piece may lie straight on
             self._engine.sample(starts.beyond(self._problem, X, LINE_SAMPLES, self._rng))
-        alone = np.repeat(np.eye(m), self._count, axis=0)
+        count = self._count * (FOR_ONE_POINT if ends.are_one else 1)
+        alone = np.repeat(np.eye(m), count, axis=0)
         answers = self.try_out([Question(weights, self._log.limits) for weights in alone])
         for weights, answer in zip(alone, answers, strict=True):
             if answer.status == "unbounded":

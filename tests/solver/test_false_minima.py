@@ -49,6 +49,21 @@ def test_entropy_leaves_a_corner_of_the_simplex():
     assert run.fun == pytest.approx([-np.log(3)])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_front_that_only_few_starts_lead_to_is_not_taken_for_one_point(seed):
+    front = pqnm.pareto_front(pqnm.problems.get("ZDT2", "robust"), 10, seed=seed)
+    assert len(front) == 10
+    assert front.X[[0, -1], 0] == pytest.approx([0, 1])
+
+
+def test_two_slow_functions_have_their_ends_and_a_middle_after_few_calls():
+    distances = [Smooth(lambda x, c=c: np.sum((x - c) ** 2)) for c in (0, 1)]
+    with pytest.warns(RuntimeWarning, match="max_evals"):  # as 3 s, at 2 ms for each function
+        front = pqnm.pareto_front(Problem(distances, n=4), max_evals=700)
+    assert len(front) >= 3
+    np.testing.assert_allclose(front.X[[0, -1]], [[0] * 4, [1] * 4], atol=1e-3)
+
+
 def test_the_papers_own_stop_is_left_as_it_is():
     fun, grad, x0, _ = HILLS["a maximum"]
     assert pqnm.minimize(Problem([Smooth(fun, grad)]), x0, omega=5.0).x.tolist() == x0
