@@ -441,6 +441,6 @@ the more so the worse the condition. Beyond them its limited-memory form ties wi
 In the pqnm repository, `make figures` repeats the paper's experiments, `make study` the study, the
 checks of the theory and the rates, and the comparison notebook the test problems and the larger ones. They write their results to `figures/`.
 `make site` computes every number in this article from those files. The algorithms as printed are in
-`pqnm/reference.py`. A notebook, _Try your own method_, compares a reader's method with them.
+`pqnm/algorithm.py`. A notebook, _Try your own method_, compares a reader's method with them.
 
 #bibliography("references.yml", title: "References", style: "ieee")

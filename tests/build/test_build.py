@@ -113,7 +113,7 @@ def test_second_make_does_nothing(project):
     ("changed", "expected"),
     [
         ("pqnm/paper.py", (24, 1)),
-        ("pqnm/_direction/kernel/__init__.py", (24, 1)),
+        ("pqnm/subproblem/kernel/__init__.py", (24, 1)),
         ("environment.yml", (24, 1)),
         ("notebooks/02-experiment.ipynb", (24, 1)),
         ("notebooks/03-figures.ipynb", (0, 1)),
@@ -221,9 +221,9 @@ def test_one_experiment_reports_runs_that_fail(fresh):
 
 def test_nbval_fails_when_a_formula_changes(fresh):
     """Equation (12) with one term 10 % short. The runs still converge, but to other points."""
-    module = fresh / "pqnm/_descent/curvature.py"
+    module = fresh / "pqnm/methods.py"
     right = module.read_text()
-    module.write_text(right.replace(", 1 / dots(s, y), y)", ", 0.9 / dots(s, y), y)", 1))
+    module.write_text(right.replace("+ outer(y, y)", "+ 0.9 * outer(y, y)", 1))
     assert module.read_text() != right, "the formula was rewritten: update this test"
     nbval = ["pytest", "--nbval", "--nbval-current-env", "notebooks/02-experiment.ipynb"]
     env = ENV | {"PYTHONPATH": str(fresh)}

@@ -5,7 +5,6 @@ pip installs pqnm alone, into a folder of its own; the dependencies are this env
 
 import json
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -13,8 +12,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-
-from pqnm.subproblem.kernel import cache
 
 ROOT = Path(__file__).parents[2]
 EXPERIMENT = """
@@ -24,14 +21,6 @@ from pqnm import paper
 heavy = [name for name in ("cvxpy", "matplotlib") if name in sys.modules]
 front = pqnm.multistart(paper.instance(0.1), paper.starts(), method="bfgs", **paper.SETTINGS)
 print(json.dumps({"file": pqnm.__file__, "heavy": heavy, "F": front.F.tolist()}))
-"""
-# The compiler's process runs as usual, but numba finds the machine code that the checkout has made
-# from the same files. If the checkout has none, it compiles.
-SITECUSTOMIZE = """
-import pathlib, pickle
-from pqnm.subproblem.kernel import compiler
-made, folder = pickle.loads(pathlib.Path({made!r}).read_bytes()), compiler._numba_folder
-compiler._numba_folder = lambda files: folder(files or made)
 """
 
 
@@ -58,20 +47,22 @@ def source(tmp_path):
     return copy
 
 
-def date_as_the_checkout(site):
+def give_it_the_kernel(site):
     """The code is equal, so the checkout's compiled kernel serves. It goes by the files' times."""
     for module in site.glob("pqnm/**/*.py"):
         original = ROOT / module.relative_to(site)
         assert module.read_bytes() == original.read_bytes()
         shutil.copystat(original, module)
+    cache = "pqnm/subproblem/kernel/__pycache__"
+    if (ROOT / cache).exists():
+        shutil.copytree(ROOT / cache, site / cache, dirs_exist_ok=True)
 
 
-def check_experiment(site, prefix=(), also=(), **env):
+def check_experiment(site, prefix=(), **env):
     modules = {path.relative_to(ROOT) for path in ROOT.glob("pqnm/**/*.py")}
     assert {path.relative_to(site) for path in site.rglob("*.py")} == modules
     assert (site / "pqnm/py.typed").exists()
-    path = os.pathsep.join(map(str, [site, *also]))
-    env |= {"PYTHONPATH": path, "PATH": os.environ["PATH"], "OMP_NUM_THREADS": "1"}
+    env |= {"PYTHONPATH": str(site), "PATH": os.environ["PATH"], "OMP_NUM_THREADS": "1"}
     done = call(*prefix, sys.executable, "-W", "error", "-c", EXPERIMENT, cwd=site, env=env)
     report = json.loads(done.stdout)
     assert Path(report["file"]).is_relative_to(site)
@@ -87,9 +78,7 @@ def test_install_from_a_git_url(source, tmp_path):
         call(*git, *command)
     site = tmp_path / "site"
     pip("install", "--target", site, f"git+{source.as_uri()}")
-    date_as_the_checkout(site)
-    for cached in ROOT.glob("pqnm/**/pqnm-*.zip"):
-        shutil.copy(cached, site / cached.relative_to(ROOT))
+    give_it_the_kernel(site)
     check_experiment(site, HOME=str(tmp_path))
 
 
@@ -99,21 +88,15 @@ def test_read_only_install_from_a_wheel_with_no_home(source, tmp_path):
         if not shutil.which("setpriv"):
             pytest.skip("root ignores permissions, and setpriv is not installed")
         prefix = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
-    site, scratch = tmp_path / "site", tmp_path / "tmp"
-    scratch.mkdir()
+    site = tmp_path / "site"
     pip("wheel", "--wheel-dir", tmp_path, source)
     pip("install", "--target", site, *tmp_path.glob("pqnm-*.whl"))
-    date_as_the_checkout(site)
-    (hooks := tmp_path / "hooks").mkdir()
-    (hooks / "made").write_bytes(pickle.dumps(cache.read()))
-    (hooks / "sitecustomize.py").write_text(SITECUSTOMIZE.format(made=str(hooks / "made")))
     call("chmod", "-R", "a-w", site)
     try:
         home = site / "no-such-home"
         assert subprocess.run([*prefix, "mkdir", home], capture_output=True).returncode != 0
         before = sorted(site.rglob("*"))
-        check_experiment(site, prefix, [hooks], HOME=str(home), TMPDIR=str(scratch))
+        check_experiment(site, prefix, HOME=str(home))
         assert sorted(site.rglob("*")) == before
-        assert list(scratch.rglob("pqnm-*.zip")), "the compiled kernel was not cached"
     finally:
         call("chmod", "-R", "u+w", site)

@@ -97,7 +97,7 @@ def test_a_failure_that_raises_nothing_shows_its_status_and_its_reason():
 
 def test_an_update_that_loses_definiteness_is_told_so():
     class Negative(QuasiNewton):
-        def formula(self, B, secant):
+        def update(self, B, secant):
             return -10 * np.abs(B)
 
     found = testbed.compare({"mine": Negative()}, ["PNR"], ["l1"], 2, rivals={})
