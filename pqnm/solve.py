@@ -125,7 +125,7 @@ def minimize(
         B0: the first matrices of BFGS and its variants: m of them, positive definite. By default
             they are I, or under omega="auto" diagonal.
         subproblem: the route to d. "auto" takes the quickest. "compiled" refuses a problem that
-            the kernel cannot take. "cvxpy" is the paper's formulation (23), in Clarabel, and is slow.
+            the kernel cannot take. "cvxpy" is the paper's formulation (23), and is slow.
         history: keep every iterate in `result.history`.
         callback: called with a copy of x after each step. What it returns is ignored, and what it
             raises reaches the caller.

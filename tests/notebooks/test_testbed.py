@@ -236,17 +236,10 @@ def examples():
     return SimpleNamespace(**names)
 
 
-def test_the_cautious_update_is_bfgs_unless_the_curvature_is_negative(examples):
-    problem, x0, options = (
-        pqnm.paper.instance(0.1),
-        pqnm.paper.starts(1)[0],
-        {"omega": 1, "max_iter": 8},
-    )
-    cautious = pqnm.minimize(problem, x0, examples.CautiousBFGS(), **options)
-    np.testing.assert_allclose(cautious.x, pqnm.minimize(problem, x0, **options).x, atol=1e-9)
-    hill = pqnm.Problem([pqnm.Smooth(lambda x: -x @ x / 2, lambda x: -x)])
-    run = pqnm.minimize(hill, [1], examples.CautiousBFGS(), omega=1, max_iter=3)
-    np.testing.assert_allclose(run.x, [1.5**3])  # B stays 1
+def test_the_modified_update_meets_its_own_secant_equation(examples):
+    s, y, gradient = np.array([1.0, 2]), np.array([2.0, 1]), np.array([3.0, 4])
+    B = examples.ModifiedBFGS().update(np.eye(2), pqnm.methods.Secant(s, y, gradient, 0, 0))
+    np.testing.assert_allclose(B @ s, y + 5 * s)
 
 
 def test_the_nonmonotone_rule_lets_objectives_rise_but_not_above_their_average(examples):
