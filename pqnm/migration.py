@@ -4,6 +4,7 @@ Each such name gets a stand-in. Once it has its state, it turns into what `store
 """
 
 import sys
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -19,6 +20,7 @@ State = dict[str, Any]
 MOVED = {
     "front": "Front",
     "function": "Component Smooth",
+    "nonlinear": "Nonlinear",
     "nonsmooth": "Convex CVaR L1 Norm WorstCase",
     "problem": "Problem",
     "result": "Direction History Result",
@@ -79,9 +81,11 @@ class _Tree:
 
 
 def _defaults(kind: str, state: State) -> State:
-    """For what the first formats did not have."""
+    """For what an earlier format did not have, or kept under another name."""
     if kind == "Front":
         return {"signs": np.ones(len(state["names"])), "error": None}
+    if kind == "Nonlinear":
+        return {"rows_labels": state["_rows"]}
     return {}
 
 
@@ -129,7 +133,13 @@ def _for_todays_cvxpy(tree: Any) -> Any:
     return tree
 
 
-def _provide(module: str, name: str, stand_in: type) -> None:
+def _from_cvxpy_model(name: str, *arguments: Any) -> Any:
+    from pqnm.model import cvxpy_model  # it loads cvxpy
+
+    return getattr(cvxpy_model, name)(*arguments)
+
+
+def _provide(module: str, name: str, stand_in: Any) -> None:
     module = f"pqnm.{module}"
     setattr(sys.modules.setdefault(module, ModuleType(module)), name, stand_in)
 
@@ -140,6 +150,8 @@ for _module, _names in MOVED.items():
 for _module, _names in DERIVED.items():
     for _name in _names.split():
         _provide(_module, _name, _Derived)
+for _name in "restored", "CvxpyCost", "CvxpyConstraints":
+    _provide("cvxpy_model", _name, partial(_from_cvxpy_model, _name))
 _provide("sets", "Simplex", Simplex)  # it may have no state at all
 _provide("_base.frames", "Levels", Levels)
 _provide("_cvxpy_model", "_InX", _Tree)
