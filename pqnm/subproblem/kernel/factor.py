@@ -42,7 +42,8 @@ def _gather_row(B: Array, omega: float, W: Work, k: int) -> None:
         row[j] = 0.0
     for i in range(len(B)):
         if W.w[i] != 0:
-            weight, source = W.w[i], B[i, W.free[k]]
+            weight = W.w[i]
+            source = B[i, W.free[k]]
             for j in range(k + 1):
                 row[j] += weight * source[W.free[j]]
     row[k] += omega
@@ -73,15 +74,27 @@ def _factor_in_blocks(L: Array, size: int) -> bool:
 
 
 @part
+def _count_changes(W: Work) -> int:
+    """How many variables have been pinned or released since they were listed."""
+    changes = 0
+    for j in range(len(W.free)):
+        if W.listed[j] == W.pinned[j]:
+            changes += 1
+    return changes
+
+
+@part
 def refresh(B: Array, omega: float, W: Work) -> None:
     """Bring `free` and L in line with `pinned`: by updates if few have changed."""
-    n, changes = len(W.free), 0
+    n = len(W.free)
+    is_scalar = len(W.L) == 1
+    can_update = False
     if W.sizes[FRESH]:
-        for j in range(n):
-            changes += W.listed[j] == W.pinned[j]
+        changes = _count_changes(W)
         if changes == 0:
             return
-    if not W.sizes[FRESH] or len(W.L) == 1 or changes > 1 + W.sizes[FREE] // UPDATE_SHARE:
+        can_update = not is_scalar and changes <= 1 + W.sizes[FREE] // UPDATE_SHARE
+    if not can_update:
         W.sizes[FREE] = 0
         for j in range(n):
             W.listed[j] = False
@@ -91,18 +104,22 @@ def refresh(B: Array, omega: float, W: Work) -> None:
     kept = size = W.sizes[FREE]
     for j in range(n):
         if not W.pinned[j] and not W.listed[j]:
-            W.free[size], W.listed[j] = j, True
+            W.free[size] = j
+            W.listed[j] = True
             size += 1
-    W.sizes[FREE], W.sizes[FRESH] = size, 1
-    if len(W.L) == 1:
+    W.sizes[FREE] = size
+    W.sizes[FRESH] = 1
+    if is_scalar:
         for i in range(len(B)):
             omega += W.w[i] * B[i, 0, 0]
         W.L[0, 0] = np.sqrt(omega)
         return
     for k in range(kept, size):
         _gather_row(B, omega, W, k)
-    if kept == 0 and size > BLOCKED and _factor_in_blocks(W.L, size):
-        return
+    if kept == 0 and size > BLOCKED:
+        is_factored = _factor_in_blocks(W.L, size)
+        if is_factored:
+            return
     for k in range(kept, size):
         finish_row(W.L, k, max(omega, LEAST_PIVOT * W.L[k, k]))
 

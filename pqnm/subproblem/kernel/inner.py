@@ -53,18 +53,20 @@ def steepest(W: Work, a: Array) -> float:
 @part
 def _set_units(T: Table, W: Work, x: Array, length: float) -> None:
     """Each row's unit and rounding error. The origin may be far away, so x alone sets no scale."""
-    n, size = len(x), 0.0
+    n = len(x)
+    size = 0.0
     for j in range(n):
         W.unit[j] = 1.0
         W.rounding[j] = 2 * EPS * abs(x[j])
         size = max(size, abs(x[j]))
-    W.length[0] = size = min(max(size, LEAST_LENGTH * length), length)
+    size = min(max(size, LEAST_LENGTH * length), length)
+    W.length[0] = size
     for r in range(n, len(W.t)):
         squares = terms = 0.0
         for j in range(n):
             entry = T.K[r - n, j]
             squares += entry * entry
-            terms += abs(T.K[r - n, j] * x[j])
+            terms += abs(entry * x[j])
         W.unit[r] = np.sqrt(squares)
         W.rounding[r] = max(DRIFT * size * W.unit[r], SHORT_SUM * terms)
 
@@ -75,19 +77,23 @@ def locate(T: Table, W: Work, x: Array, length: float) -> None:
     n = len(x)
     _set_units(T, W, x, length)
     for r in range(len(W.t)):
-        t, near = x[r] if r < n else dot(T.K[r - n], x, n), W.rounding[r]
+        t = x[r] if r < n else dot(T.K[r - n], x, n)
+        near = W.rounding[r]
         k = max(T.first[r] - 1, 0)
         while k < T.last[r] and T.knots[r, k + 1] < t - near:
             k += 1
         knot = T.knots[r, k + 1]
         W.t[r] = knot if abs(knot - t) <= near else t
-        W.piece[r], W.pinned[r], W.u[r] = k, k < T.first[r] or W.t[r] >= knot, 0.0
+        W.piece[r] = k
+        W.pinned[r] = k < T.first[r] or W.t[r] >= knot
+        W.u[r] = 0.0
 
 
 @part
 def _gradient(G: Array, B: Array, omega: float, T: Table, W: Work, out: Array) -> float:
     """The Lagrangian's gradient at d, less the variables' own u. Returns its terms' size."""
-    n, size = len(W.free), 0.0
+    n = len(W.free)
+    size = 0.0
     multiply(B, W)
     for j in range(n):
         total = omega * W.move[j]
@@ -130,13 +136,15 @@ def _solve_R(W: Work, a: Array) -> None:
 @part
 def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
     """Factor the pinned rows of K. If they contradict each other, leave a ray in du instead."""
-    n, free = len(W.free), W.sizes[FREE]
+    n = len(W.free)
+    free = W.sizes[FREE]
     W.sizes[RANK] = 0
     for r in range(n, len(W.t)):
         if not W.pinned[r]:
             continue
         b = W.sizes[RANK]
-        y, column = W.Q[b], W.R[b]
+        y = W.Q[b]
+        column = W.R[b]
         for k in range(free):
             y[k] = T.K[r - n, W.free[k]]
         negligible = steepest(W, y) < NEGLIGIBLE * W.unit[r]
@@ -146,10 +154,13 @@ def _span_pinned_rows(T: Table, W: Work, reach: Array) -> bool:
         project(W, y, column)
         rest = np.sqrt(dot(y, y, free))
         miss = _miss(T, W, r) - dot(column, reach, b)
-        if b < free and not negligible and rest > DEPENDENT * length:
+        is_independent = b < free and not negligible and rest > DEPENDENT * length
+        if is_independent:
             for k in range(free):
                 y[k] /= rest
-            column[b], reach[b], W.basis[b] = rest, miss / rest, r
+            column[b] = rest
+            reach[b] = miss / rest
+            W.basis[b] = r
             W.sizes[RANK] += 1
             continue
         _solve_R(W, column)
@@ -183,13 +194,17 @@ def _solve_on_pieces(G: Array, B: Array, omega: float, T: Table, W: Work) -> flo
     """
     n = len(W.free)
     refresh(B, omega, W)
-    gradient, z, reach, along = W.gradient, W.z, W.reach, W.along
+    gradient = W.gradient
+    z = W.z
+    reach = W.reach
+    along = W.along
     fill(W.du, 0.0)
     for j in range(n):
         W.move[j] = T.knots[j, W.piece[j] + 1] - W.t[j] if W.pinned[j] else 0.0
     if not _span_pinned_rows(T, W, reach):
         return -1.0
-    free, rank = W.sizes[FREE], W.sizes[RANK]
+    free = W.sizes[FREE]
+    rank = W.sizes[RANK]
     size = _gradient(G, B, omega, T, W, gradient)
     for k in range(free):
         z[k] = -gradient[W.free[k]] - W.u[W.free[k]]
@@ -218,16 +233,32 @@ def _solve_on_pieces(G: Array, B: Array, omega: float, T: Table, W: Work) -> flo
 
 
 @part
+def _edge(T: Table, W: Work, r: int) -> float:
+    """The end of its range that du takes the multiplier of the pinned row r towards."""
+    piece = W.piece[r] + 1 if W.du[r] > 0 else W.piece[r]
+    return slope(T, W, r, piece)
+
+
+@part
+def _step_to_edge(W: Work, r: int, edge: float, slack: float) -> float:
+    """The step along du at which that multiplier is past the edge by the slack."""
+    margin = slack if W.du[r] > 0 else -slack
+    return (edge - W.u[r] + margin / W.unit[r]) / W.du[r]
+
+
+@part
 def _release(T: Table, W: Work, limit: float, slack: float) -> int:
     """Move u by limit·du, and unpin each row whose multiplier leaves its range."""
     released = 0
     for r in range(len(W.t)):
         if W.pinned[r] and W.du[r] != 0:
             rising = W.du[r] > 0
-            edge = slope(T, W, r, W.piece[r] + rising)
-            if (edge - W.u[r] + (slack if rising else -slack) / W.unit[r]) / W.du[r] <= limit:
-                W.u[r], W.pinned[r] = edge, False
-                W.piece[r] += rising
+            edge = _edge(T, W, r)
+            if _step_to_edge(W, r, edge, slack) <= limit:
+                W.u[r] = edge
+                W.pinned[r] = False
+                if rising:
+                    W.piece[r] += 1
                 released += 1
             else:
                 u = W.u[r] + limit * W.du[r]
@@ -241,9 +272,8 @@ def _first_block(T: Table, W: Work, slack: float) -> float:
     step = np.inf
     for r in range(len(W.t)):
         if W.pinned[r] and W.du[r] != 0:
-            rising = W.du[r] > 0
-            edge = slope(T, W, r, W.piece[r] + rising)
-            step = min(step, (edge - W.u[r] + (slack if rising else -slack) / W.unit[r]) / W.du[r])
+            edge = _edge(T, W, r)
+            step = min(step, _step_to_edge(W, r, edge, slack))
     return step
 
 
@@ -252,22 +282,31 @@ def _pin(T: Table, W: Work, every: bool) -> int:
     """Pin the rows that d carries off their pieces: all of them, or only the worst."""
     n = len(W.free)
     near = SMALL_SOLVE * (W.length[0] + max_norm(W))
-    count, worst, excess, leftwards = 0, -1, 0.0, False
+    count = 0
+    worst = -1
+    excess = 0.0
+    leftwards = False
     for r in range(len(W.t)):
         if W.pinned[r] or W.du[r] != 0:  # du marks the rows that were just released
             continue
         below = T.knots[r, W.piece[r]] - W.t[r] - W.move[r]
-        beyond = max(below, W.move[r] - (T.knots[r, W.piece[r] + 1] - W.t[r])) / W.unit[r]
-        if beyond > (near if r >= n else 0.0):
+        above = W.move[r] - (T.knots[r, W.piece[r] + 1] - W.t[r])
+        beyond = max(below, above) / W.unit[r]
+        allowed = near if r >= n else 0.0
+        if beyond > allowed:
             count += 1
             if every:
                 W.pinned[r] = True
-                W.piece[r] -= below > 0
+                if below > 0:
+                    W.piece[r] -= 1
             elif beyond > excess:
-                worst, excess, leftwards = r, beyond, below > 0
+                worst = r
+                excess = beyond
+                leftwards = below > 0
     if worst >= 0:
         W.pinned[worst] = True
-        W.piece[worst] -= leftwards
+        if leftwards:
+            W.piece[worst] -= 1
     return count
 
 
@@ -278,10 +317,15 @@ def solve_inner(G: Array, B: Array, omega: float, T: Table, W: Work) -> bool:
     W.sizes[FRESH] = 0
     for r in range(rows):
         left = slope(T, W, r, W.piece[r])
-        W.u[r] = min(max(W.u[r], left), slope(T, W, r, W.piece[r] + 1)) if W.pinned[r] else left
+        if W.pinned[r]:
+            right = slope(T, W, r, W.piece[r] + 1)
+            W.u[r] = min(max(W.u[r], left), right)
+        else:
+            W.u[r] = left
     # Changing all wrong rows at once is fast but can cycle. Once that stops paying, change
     # one at a time, which raises the dual at every step and therefore ends.
-    patience, fewest = 4 + 2 * T.slopes.shape[1], rows + 1
+    patience = 4 + 2 * T.slopes.shape[1]
+    fewest = rows + 1
     for attempt in range(1, 200 + 30 * rows):
         # The slack widens, so that rounding cannot keep a degenerate row going in and out.
         slack = attempt * _solve_on_pieces(G, B, omega, T, W)
@@ -291,12 +335,14 @@ def solve_inner(G: Array, B: Array, omega: float, T: Table, W: Work) -> bool:
                 break  # the dual is unbounded: no point is feasible
             _release(T, W, step, 0.0)
             continue
-        step = 1.0 if patience > 0 else min(1.0, _first_block(T, W, slack))
+        all_at_once = patience > 0
+        step = 1.0 if all_at_once else min(1.0, _first_block(T, W, slack))
         changes = _release(T, W, step, slack)
-        if patience > 0 or changes == 0:
-            changes += _pin(T, W, patience > 0)
+        if all_at_once or changes == 0:
+            changes += _pin(T, W, all_at_once)
         if changes == 0:
             return True
-        patience -= changes >= fewest
+        if changes >= fewest:
+            patience -= 1
         fewest = min(fewest, changes)
     return False

@@ -71,4 +71,5 @@ def delete_row(L: Array, k: int, size: int, cos: Array, sin: Array) -> None:
             L[i, j] = cos[j] * carry + sin[j] * L[i + 1, j + 1]
             carry = cos[j] * L[i + 1, j + 1] - sin[j] * carry
         L[i, i] = np.sqrt(carry * carry + L[i + 1, i + 1] * L[i + 1, i + 1])
-        cos[i], sin[i] = carry / L[i, i], L[i + 1, i + 1] / L[i, i]
+        cos[i] = carry / L[i, i]
+        sin[i] = L[i + 1, i + 1] / L[i, i]

@@ -45,17 +45,22 @@ def _measure(S: Minimax, T: Table, W: Work, lam: Array) -> float:
     """Fill in dh, v and its rounding error at the current d. Returns the Lagrangian."""
     m, n = S.G.shape
     for a in range(len(lam)):
-        W.v[a], W.noise[a] = S.offset[a], FEW_OPERATIONS * abs(S.offset[a])
+        W.v[a] = S.offset[a]
+        W.noise[a] = FEW_OPERATIONS * abs(S.offset[a])
     for i in range(m):
         dh = size = 0.0
         for r in range(len(W.t)):
             for k in range(T.slopes.shape[1]):
                 if T.slopes[r, k, i] != 0 and T.knots[r, k] < np.inf:
-                    a, b = T.knots[r, k] - W.t[r], T.knots[r, k + 1] - W.t[r]
-                    rise = T.slopes[r, k, i] * (min(max(W.move[r], a), b) - min(max(0.0, a), b))
+                    left = T.knots[r, k] - W.t[r]
+                    right = T.knots[r, k + 1] - W.t[r]
+                    start = min(max(0.0, left), right)
+                    end = min(max(W.move[r], left), right)
+                    rise = T.slopes[r, k, i] * (end - start)
                     dh += rise
                     size += abs(rise)
-        W.dh[i] = model = dh
+        W.dh[i] = dh
+        model = dh
         for j in range(n):
             model += (S.G[i, j] + W.Bd[i, j] / 2) * W.move[j]
             size += (abs(S.G[i, j]) + abs(W.Bd[i, j])) * abs(W.move[j])
@@ -71,13 +76,17 @@ def _dual(S: Minimax, T: Table, W: Work, lam: Array) -> float:
     fill(W.w, 0.0)
     for a in range(len(lam)):
         add(W.w, lam[a], S.mix[a], len(W.w))
-    return _measure(S, T, W, lam) if solve_inner(S.G, S.B, S.omega, T, W) else np.nan
+    if not solve_inner(S.G, S.B, S.omega, T, W):
+        return np.nan
+    return _measure(S, T, W, lam)
 
 
 @part
 def _hessian(S: Minimax, T: Table, W: Work) -> float:
     """Minus φ's Hessian is M = Z Zᵀ. Returns the rounding error of φ near its maximum."""
-    (m, n), free, size = S.G.shape, W.sizes[FREE], 0.0
+    m, n = S.G.shape
+    free = W.sizes[FREE]
+    size = 0.0
     for i in range(m):
         z = W.Z[i]
         for k in range(free):
@@ -108,54 +117,75 @@ def _hessian(S: Minimax, T: Table, W: Work) -> float:
 
 
 @part
+def _solve_on_face(W: Work, p: int) -> None:
+    """Newton's change of the step, in the weights that are inside. Weight p balances the rest."""
+    terms = len(W.change)
+    M = W.M
+    L = W.M_factor
+    change = W.change
+    for a in range(terms):
+        moves = W.inside[a] and a != p
+        for b in range(a + 1):
+            both_move = moves and W.inside[b] and b != p
+            L[a, b] = M[a, b] - M[a, p] - M[b, p] + M[p, p] if both_move else 0.0
+        change[a] = W.gain[a] - W.gain[p] if moves else 0.0
+        # Where φ is flat or linear, this floor turns the step into a ray.
+        floor = SMALL_SOLVE * (M[a, a] + M[p, p]) + GAP * abs(change[a]) + TINY
+        finish_row(L, a, floor)
+    forward(L, change, terms)
+    backward(L, change, terms)
+    for a in range(terms):
+        if a != p:
+            change[p] -= change[a]
+
+
+@part
 def _newton_step(W: Work, lam: Array, step: Array) -> None:
     """Maximise vᵀstep - ½ stepᵀM step with λ + step on the simplex, by an active set."""
-    terms, M, L = len(lam), W.M, W.M_factor
-    gain, inside, change = W.gain, W.inside, W.change
+    terms = len(lam)
+    gain = W.gain
+    inside = W.inside
+    change = W.change
     mean = dot(lam, W.v, terms)
     for a in range(terms):
-        step[a], inside[a] = 0.0, lam[a] > 0 or W.v[a] > mean
+        step[a] = 0.0
+        inside[a] = lam[a] > 0 or W.v[a] > mean
     solved = False
     for _ in range(10 + 4 * terms):
         p = 0  # the largest weight absorbs the constraint Σ step = 0
         for a in range(terms):
-            gain[a] = W.v[a] - dot(M[a], step, terms)
-            p = a if lam[a] + step[a] > lam[p] + step[p] else p
+            gain[a] = W.v[a] - dot(W.M[a], step, terms)
+            if lam[a] + step[a] > lam[p] + step[p]:
+                p = a
         if solved:
             best = p
             for a in range(terms):
-                best = a if not inside[a] and gain[a] > gain[best] else best
+                if not inside[a] and gain[a] > gain[best]:
+                    best = a
             if best == p:
                 return
             inside[best] = True
-        for a in range(terms):
-            moves = inside[a] and a != p
-            for b in range(a + 1):
-                both = moves and inside[b] and b != p
-                L[a, b] = M[a, b] - M[a, p] - M[b, p] + M[p, p] if both else 0.0
-            change[a] = gain[a] - gain[p] if moves else 0.0
-            # Where φ is flat or linear, this floor turns the step into a ray.
-            finish_row(L, a, SMALL_SOLVE * (M[a, a] + M[p, p]) + GAP * abs(change[a]) + TINY)
-        forward(L, change, terms)
-        backward(L, change, terms)
-        for a in range(terms):
-            change[p] -= change[a] if a != p else 0.0
-        length, blocked = 1.0, -1
+        _solve_on_face(W, p)
+        length = 1.0
+        blocked = -1
         for a in range(terms):
             if lam[a] + step[a] + length * change[a] < 0:
-                length, blocked = -(lam[a] + step[a]) / change[a], a
+                length = -(lam[a] + step[a]) / change[a]
+                blocked = a
         add(step, length, change, terms)
         for a in range(terms):
             step[a] = max(step[a], -lam[a])
         solved = blocked < 0
         if not solved:
-            step[blocked], inside[blocked] = -lam[blocked], False
+            step[blocked] = -lam[blocked]
+            inside[blocked] = False
 
 
 @part
 def _slope(W: Work, lam: Array, step: Array) -> float:
     """φ's slope along a step. Centring v cancels the rounding error in Σ step."""
-    mean, total = dot(lam, W.v, len(lam)), 0.0
+    mean = dot(lam, W.v, len(lam))
+    total = 0.0
     for a in range(len(lam)):
         total += step[a] * (W.v[a] - mean)
     return total
@@ -170,35 +200,51 @@ def _shift(W: Work, step: Array, z: Array) -> None:
 
 
 @part
+def _move_weights(start: Array, t: float, step: Array, lam: Array) -> None:
+    """λ = start + t·step, on the simplex. A weight that the step uses up is exactly zero."""
+    total = 0.0
+    for a in range(len(lam)):
+        gone = step[a] < 0 and t >= -start[a] / step[a]
+        lam[a] = 0.0 if gone else max(start[a] + t * step[a], 0.0)
+        total += lam[a]
+    for a in range(len(lam)):
+        lam[a] /= total
+
+
+@part
 def _search(S: Minimax, T: Table, W: Work, lam: Array, step: Array, phi: float) -> float:
     """Move λ along the step until φ's slope has mostly gone. Returns the new φ."""
-    terms, start, end = len(lam), W.start, np.inf
+    terms = len(lam)
+    start = W.start
+    end = np.inf
     for a in range(terms):
         start[a] = lam[a]
-        end = min(end, -lam[a] / step[a]) if step[a] < 0 else end
+        if step[a] < 0:
+            end = min(end, -lam[a] / step[a])
     first_slope = _slope(W, lam, step)
-    low, low_phi, low_slope = 0.0, phi, first_slope
+    low = 0.0
+    low_phi = phi
+    low_slope = first_slope
     high = high_phi = high_slope = np.inf
     t = min(1.0, end)
     for attempt in range(80):
-        total = 0.0
-        for a in range(terms):
-            gone = step[a] < 0 and t >= -start[a] / step[a]
-            lam[a] = 0.0 if gone else max(start[a] + t * step[a], 0.0)
-            total += lam[a]
-        for a in range(terms):
-            lam[a] /= total
+        _move_weights(start, t, step, lam)
         value = _dual(S, T, W, lam)
         slope = _slope(W, lam, step)
-        if np.isnan(value) or (slope >= 0 and t == end):
+        rises_to_the_end = slope >= 0 and t == end
+        if np.isnan(value) or rises_to_the_end:
             break
         rose = slope >= 0 or value >= phi - dot(lam, W.noise, terms)
         if rose and abs(slope) <= SLOPE_LEFT * first_slope:
             break
         if slope > 0:
-            low, low_phi, low_slope = t, value, slope
+            low = t
+            low_phi = value
+            low_slope = slope
         else:
-            high, high_phi, high_slope = t, value, slope
+            high = t
+            high_phi = value
+            high_slope = slope
         resolved = False
         for a in range(terms):
             resolved |= (high - low) * abs(step[a]) > 2 * EPS * lam[a]
@@ -214,7 +260,9 @@ def _search(S: Minimax, T: Table, W: Work, lam: Array, step: Array, phi: float) 
             t = newton
         else:  # where φ is nearly piecewise linear, its tangents meet at the bend
             t = low + (high_phi - low_phi - high_slope * (high - low)) / (low_slope - high_slope)
-            t = t if low < t < high and attempt % 8 != 7 else (low + high) / 2
+            trusts_tangents = low < t < high and attempt % 8 != 7
+            if not trusts_tangents:
+                t = (low + high) / 2
     return value
 
 
@@ -228,35 +276,52 @@ def _gap(W: Work, lam: Array) -> float:
 
 
 @part
+def _update_rows(T: Table, W: Work, near: float) -> bool:
+    """Bring each row's move in line with d. Returns whether those not pinned stay feasible."""
+    n = len(W.free)
+    feasible = True
+    for r in range(len(W.t)):
+        if r >= n:
+            W.move[r] = dot(T.K[r - n], W.move, n)
+        lower = T.knots[r, T.first[r]]
+        upper = T.knots[r, T.last[r] + 1]
+        beyond = max(lower - W.t[r] - W.move[r], W.t[r] - upper + W.move[r])
+        feasible &= W.pinned[r] or beyond <= near * W.unit[r]
+    return feasible
+
+
+@part
 def _polish(S: Minimax, T: Table, W: Work, lam: Array, step: Array, goal: float) -> bool:
     """Apply a last small step to d itself, which resolves more than λ can, if it meets the goal."""
-    n, saved = len(W.free), W.gradient
+    n = len(W.free)
+    saved = W.gradient
     for j in range(n):
         saved[j] = W.move[j]
     _shift(W, step, W.z)
     advance(W, W.z)
     near = SMALL_SOLVE * (W.length[0] + max_norm(W))
-    for polished in (True, False):
-        feasible = True
-        for r in range(len(W.t)):
-            W.move[r] = W.move[r] if r < n else dot(T.K[r - n], W.move, n)
-            lower, upper = T.knots[r, T.first[r]], T.knots[r, T.last[r] + 1]
-            beyond = max(lower - W.t[r] - W.move[r], W.t[r] - upper + W.move[r])
-            feasible &= W.pinned[r] or beyond <= near * W.unit[r]
-        multiply(S.B, W)
-        if _measure(S, T, W, lam) + _gap(W, lam) <= goal and polished and feasible:
-            for a in range(len(lam)):
-                lam[a] = max(lam[a] + step[a], 0.0)
-            return True
-        for j in range(n):
-            W.move[j] = saved[j]
+    feasible = _update_rows(T, W, near)
+    multiply(S.B, W)
+    lagrangian = _measure(S, T, W, lam)
+    if feasible and lagrangian + _gap(W, lam) <= goal:
+        for a in range(len(lam)):
+            lam[a] = max(lam[a] + step[a], 0.0)
+        return True
+    # Put d back, with all that follows from it.
+    for j in range(n):
+        W.move[j] = saved[j]
+    _update_rows(T, W, near)
+    multiply(S.B, W)
+    _measure(S, T, W, lam)
     return False
 
 
 @part
 def _free_step(S: Minimax, T: Table, W: Work) -> float:
     """The size of d if no weighted slopes cancelled. It sets d's rounding error."""
-    (m, n), slopes, curvature = S.G.shape, 0.0, S.omega
+    m, n = S.G.shape
+    slopes = 0.0
+    curvature = S.omega
     for i in range(m):
         for r in range(len(W.t)):
             smooth = abs(S.G[i, r]) if r < n else 0.0
@@ -271,7 +336,9 @@ def _free_step(S: Minimax, T: Table, W: Work) -> float:
 @part
 def _maximise(S: Minimax, T: Table, W: Work, x: Array, length: float, lam: Array) -> int:
     locate(T, W, x, length)
-    step, phi, idle = W.step, _dual(S, T, W, lam), 0
+    step = W.step
+    phi = _dual(S, T, W, lam)
+    idle = 0
     for _ in range(60 + 20 * len(lam)):
         if not np.isfinite(phi):
             return FAILED
@@ -284,13 +351,17 @@ def _maximise(S: Minimax, T: Table, W: Work, x: Array, length: float, lam: Array
         slope = _slope(W, lam, step)
         stuck = idle >= 3 or slope <= 0
         if stuck or slope <= GAP / 10 * abs(phi) + noise:
-            allowed = (LAST_GAP if stuck else GAP) * abs(phi) + 4 * noise
-            if _polish(S, T, W, lam, step, phi + allowed) or gap <= allowed:
+            share = LAST_GAP if stuck else GAP
+            allowed = share * abs(phi) + 4 * noise
+            polished = _polish(S, T, W, lam, step, phi + allowed)
+            if polished or gap <= allowed:
                 return EXACT
             if stuck:
                 break
-        before, phi = phi, _search(S, T, W, lam, step, phi)
-        idle = idle + 1 if phi <= before + FEW_OPERATIONS * abs(before) else 0
+        before = phi
+        phi = _search(S, T, W, lam, step, phi)
+        is_no_higher = phi <= before + FEW_OPERATIONS * abs(before)
+        idle = idle + 1 if is_no_higher else 0
     return WEIGHTED if np.isfinite(phi) else FAILED
 
 

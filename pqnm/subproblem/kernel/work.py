@@ -6,7 +6,10 @@ import numpy as np
 
 from pqnm.support.arrays import Array
 
-FREE, RANK, FRESH = range(3)  # the entries of Work.sizes
+# The entries of Work.sizes.
+FREE = 0
+RANK = 1
+FRESH = 2
 
 
 class Work(NamedTuple):
@@ -57,7 +60,8 @@ class Work(NamedTuple):
 
 
 def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
-    side, rank = n if dense else 1, min(n, rows - n) + 1
+    side = n if dense else 1
+    rank = min(n, rows - n) + 1
     layout: dict[str, tuple[tuple[int, ...], type]] = {
         "t unit rounding move u du": ((rows,), float),
         "piece": ((rows,), np.int64),
@@ -78,4 +82,8 @@ def workspace(n: int, rows: int, m: int, terms: int, dense: bool) -> Work:
         "v noise step start gain inside change": ((terms,), float),
         "length": ((1,), float),
     }
-    return Work(**{name: np.zeros(*kind) for key, kind in layout.items() for name in key.split()})
+    arrays: dict[str, Array] = {}
+    for names, (shape, dtype) in layout.items():
+        for name in names.split():
+            arrays[name] = np.zeros(shape, dtype)
+    return Work(**arrays)
