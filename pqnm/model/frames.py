@@ -70,9 +70,9 @@ def label_order(name: str, labels: Labels, wanted: Labels, other: str = "earlier
 
 def is_default(labels: Labels) -> bool:
     """Whether a library made the labels up: pandas' 0, 1, … or polars' column_0, column_1, …"""
-    return labels == tuple(range(len(labels))) or all(
-        label == f"column_{j}" for j, label in enumerate(labels)
-    )
+    if labels == tuple(range(len(labels))):
+        return True
+    return all(label == f"column_{j}" for j, label in enumerate(labels))
 
 
 def column_names(names: Sequence[str], labels: Sequence[Hashable]) -> list[Any]:
@@ -89,9 +89,11 @@ def column_names(names: Sequence[str], labels: Sequence[Hashable]) -> list[Any]:
 
 def warn(message: str) -> None:
     """Warn at the user's own line, since Python shows a warning once for each line."""
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pqnm."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
@@ -120,8 +122,9 @@ def _labels(index: Any) -> Labels:
 def _other_frame(value: Any) -> Table:
     import narwhals as nw
 
-    if isinstance(value, getattr(sys.modules.get("pyarrow"), "RecordBatch", ())):
-        value = sys.modules["pyarrow"].table(value)
+    pyarrow: Any = sys.modules.get("pyarrow")
+    if isinstance(value, getattr(pyarrow, "RecordBatch", ())):
+        value = pyarrow.table(value)
     frame = nw.from_native(value, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()

@@ -76,12 +76,17 @@ class Front:
         signs: Any = None,
         error: float | None = None,
     ) -> None:
-        self.results, self.names = list(results), list(names)
-        self.error, n, m = error, len(labels or results[0].x), len(names)
+        self.results = list(results)
+        self.names = list(names)
+        self.error = error
+        n = len(labels or results[0].x)
+        m = len(names)
         self.signs = np.ones(m) if signs is None else np.array(signs, dtype=float)
         self.labels = list(labels or (f"x{j + 1}" for j in range(n)))
-        self._rows = [k for k, run in enumerate(results) if run.success] if rows is None else rows
         self._by_start = rows is None
+        if rows is None:
+            rows = [k for k, run in enumerate(results) if run.success]
+        self._rows = rows
         points = [results[k] for k in self._rows]
         self.X = np.array([run.x for run in points]).reshape(-1, n)
         self.F = np.array([run.fun for run in points]).reshape(-1, m)
@@ -92,7 +97,8 @@ class Front:
         attributes = {name: value for name, value in vars(self).items() if name[0] != "_"}
         names = "results", "names", "labels", "signs", "error"
         arguments = {name: attributes.pop(name) for name in names}
-        return arguments | {"rows": None if self._by_start else self._rows}, attributes
+        arguments["rows"] = None if self._by_start else self._rows
+        return arguments, attributes
 
     def __len__(self) -> int:
         return len(self.F)
@@ -159,7 +165,8 @@ class Front:
         """
         import moocore
 
-        F, point = self.F * self.signs, self._read_values("reference", reference) * self.signs
+        F = self.F * self.signs
+        point = self._read_values("reference", reference) * self.signs
         inside = F[(point > F).all(axis=1)]
         _check_the_work(*inside.shape)
         if len(inside) == 0 or point.size == 1:
@@ -225,7 +232,8 @@ class Front:
 
     def _read_values(self, name: str, values: Any) -> Array:
         """A value for each objective, in their order."""
-        point, labels = inputs.vector(name, inputs.split_row(name, values, self.names)[0])
+        objectives, _ = inputs.split_row(name, values, self.names)
+        point, labels = inputs.vector(name, objectives)
         if point.size != len(self.names):
             raise ValueError(
                 f"{name} has {point.size} entries, but there are {len(self.names)} objectives."
@@ -239,8 +247,10 @@ class Front:
         del counts["max_time"]  # these were cut short
         if set(counts) == {"unconfirmed"}:
             return f"{counts.total()} of {len(self)} points were not shown to be stationary"
+        if not counts:
+            return ""
         kinds = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-        return f"{counts.total()} of {len(self.results)} runs failed: {kinds}" if counts else ""
+        return f"{counts.total()} of {len(self.results)} runs failed: {kinds}"
 
     def __repr__(self) -> str:
         points = "1 point" if len(self) == 1 else f"{len(self)} points"

@@ -66,7 +66,8 @@ class Smooth(SmoothTerm):
         self.grad = None if grad is None else inputs.function("grad", grad)
         self.hess = None if hess is None else inputs.function("hess", hess)
         self.convex = inputs.flag("convex", convex)
-        self.has_gradient, self.has_hessian = grad is not None, hess is not None
+        self.has_gradient = grad is not None
+        self.has_hessian = hess is not None
 
     def joined(self, name: str, variables: Variables) -> Self:
         term = super().joined(name, variables)
@@ -97,7 +98,8 @@ class Smooth(SmoothTerm):
 
     def _call(self, name: str, X: Array, shape: tuple[int, ...]) -> Array:
         """The user's function at each row, from the cache where it has been called before."""
-        cache, out = evaluations.current(), np.empty((len(X), *shape))
+        cache = evaluations.current()
+        out = np.empty((len(X), *shape))
         key = id(getattr(self, name)), shape
         with evaluations.opened(None):  # the function may use pqnm itself
             for k, entry in enumerate(cache.entries(X)):
@@ -115,12 +117,14 @@ class Smooth(SmoothTerm):
             return np.nan
         if isinstance(result, float) and not shape:
             return result
-        if not (type(result) is np.ndarray and result.dtype == float and result.shape == shape):
+        fits = type(result) is np.ndarray and result.dtype == float and result.shape == shape
+        if not fits:
             result = self._fit(name, result, shape, x)
         return result.astype(float)  # a copy, since the function may reuse its array
 
     def _fit(self, name: str, result: Any, shape: tuple[int, ...], x: Array) -> Array:
-        owner, said = f"{self.name}'s {name}", self._said(name)
+        owner = f"{self.name}'s {name}"
+        said = self._said(name)
         # With no labels to match them to, a dict's keys would be ignored.
         bare = isinstance(result, dict) and not self.order
         table = Table(result) if bare else unpack(owner, result)
@@ -148,10 +152,13 @@ class Smooth(SmoothTerm):
     def _matched(self, owner: str, array: Array, table: Table) -> Array:
         """A derivative with its labelled axes in the variables' order."""
         assert self.order
-        shape, n = array.shape, len(self.order)
+        shape = array.shape
+        n = len(self.order)
         labelled = [axis for axis in (table.rows, table.columns) if axis and len(axis) == n]
         if len(shape) == 2 and table.columns:
-            labelled = list(inputs.square(owner, table._replace(values=np.nan_to_num(array)))[1:])
+            finite = table._replace(values=np.nan_to_num(array))
+            _, rows, columns = inputs.square(owner, finite)
+            labelled = [rows, columns]
         for axis, labels in enumerate(labelled[: len(shape)]):
             array = array.take(label_order(owner, labels, self.order), axis)
         return array
@@ -161,8 +168,11 @@ class Component(Smooth):
     """Entry `index` of a function that returns `count` values. The cache shares out each call."""
 
     def __init__(self, fun: Function, grad: Function | None, convex: bool, index: int, count: int):
-        super().__init__(fun, None if grad is None else inputs.function("jac", grad), None, convex)
-        self.index, self.count = index, count
+        if grad is not None:
+            grad = inputs.function("jac", grad)
+        super().__init__(fun, grad, None, convex)
+        self.index = index
+        self.count = count
 
     def value(self, X: Array) -> Array:
         return self._call("fun", X, (self.count,))[:, self.index]

@@ -41,13 +41,17 @@ def real(name: str, value: Any, *, infinite: bool = False, keep_sparse: bool = F
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
         where = tuple(int(i) for i in np.argwhere(bad)[0])
-        missing, place = bool(np.isnan(array[where])), _place(table, where)
-        remedy = " Fill missing entries, or drop them: dropna() in pandas, drop_nulls() in polars."
-        raise ValueError(
-            f"{name}{list(where) if where else ''} is {'NaN (nan)' if missing else array[where]}"
-            f"{place}, but it must be a {'' if infinite else 'finite '}number."
-            + (remedy if missing and place else "")
-        )
+        entry = f"{name}{list(where)}" if where else name
+        is_missing = np.isnan(array[where])
+        found = "NaN (nan)" if is_missing else array[where]
+        place = _place(table, where)
+        wanted = "number" if infinite else "finite number"
+        message = f"{entry} is {found}{place}, but it must be a {wanted}."
+        if is_missing and place:
+            message += (
+                " Fill missing entries, or drop them: dropna() in pandas, drop_nulls() in polars."
+            )
+        raise ValueError(message)
     return array
 
 
@@ -58,7 +62,8 @@ def vector(name: str, value: Any, *, infinite: bool = False) -> tuple[Array, Lab
     if array.size == 0:
         raise ValueError(f"{name} is empty.")
     if array.ndim == 2 and 1 in array.shape:
-        return array.ravel(), table.rows if array.shape[1] == 1 else table.columns
+        labels = table.rows if array.shape[1] == 1 else table.columns
+        return array.ravel(), labels
     if array.ndim > 1:
         raise ValueError(f"{name} must be a vector, but it has shape {array.shape}.")
     return array, table.rows
@@ -66,7 +71,8 @@ def vector(name: str, value: Any, *, infinite: bool = False) -> tuple[Array, Lab
 
 def split_row(name: str, value: Any, names: Sequence[str]) -> tuple[Table, Table]:
     """The objectives and the variables in a row of `to_frame()`. Any other vector is both."""
-    (array, labels), m = vector(name, value), len(names)
+    array, labels = vector(name, value)
+    m = len(names)
     if labels is None or labels[:m] != tuple(names) or len(labels) == m:
         return Table(array, labels), Table(array, labels)
     variables = tuple(str(label).removesuffix(" (variable)") for label in labels[m:])
@@ -76,9 +82,14 @@ def split_row(name: str, value: Any, names: Sequence[str]) -> tuple[Table, Table
 def matrix(name: str, value: Any, *, keep_sparse: bool = False) -> tuple[Any, Any, Any]:
     """A matrix, with its row and column labels. A vector counts as one row."""
     table = unpack(name, value)
-    array, rows, columns = real(name, table, keep_sparse=keep_sparse), table.rows, table.columns
+    array = real(name, table, keep_sparse=keep_sparse)
     if array.ndim < 2:
-        array, rows, columns = array.reshape(1, -1), None, rows
+        array = array.reshape(1, -1)
+        rows = None
+        columns = table.rows
+    else:
+        rows = table.rows
+        columns = table.columns
     if array.ndim != 2 or array.shape[1] == 0:
         raise ValueError(f"{name} must be a matrix, but it has shape {array.shape}.")
     return array, rows, columns
@@ -88,7 +99,9 @@ def square(name: str, value: Any, *, keep_sparse: bool = False) -> tuple[Any, An
     """A matrix over the variables on both axes. An axis with no names takes the other's."""
     Q, rows, columns = matrix(name, value, keep_sparse=keep_sparse)
     named = [labels for labels in (rows, columns) if labels and not is_default(labels)]
-    if Q.shape[0] != Q.shape[1] or not columns or (rows and len(named) != 1):
+    is_square = Q.shape[0] == Q.shape[1]
+    one_axis_serves = columns and (not rows or len(named) == 1)
+    if not (is_square and one_axis_serves):
         return Q, rows, columns
     unit = np.sqrt(abs(Q.diagonal()))
     if named and np.any(abs(Q - Q.T) > SIX_DIGITS * np.outer(unit, unit)):
@@ -126,23 +139,31 @@ def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) ->
     if isinstance(value, bool | np.bool_) or not _is_real(value):
         raise TypeError(f"{name} must be a number, but it is {value!r:.60}.")
     if not low < value < high:
-        wanted = f"between {low:g} and {high:g}, ends excluded" if high < np.inf else "finite"
-        wanted = "positive and finite" if (low, high) == (0, np.inf) else wanted
+        if (low, high) == (0, np.inf):
+            wanted = "positive and finite"
+        elif high < np.inf:
+            wanted = f"between {low:g} and {high:g}, ends excluded"
+        else:
+            wanted = "finite"
         raise ValueError(f"{name} must be {wanted}, but it is {value}.")
     return float(value)
 
 
 def whole(name: str, value: Any, least: float) -> int:
-    if number(name, value) % 1 or value < least:
+    has_fraction = number(name, value) % 1 != 0
+    if has_fraction or value < least:
         limit = f" of at least {least}" if np.isfinite(least) else ""
         raise ValueError(f"{name} must be a whole number{limit}, but it is {value}.")
     return int(value)
 
 
 def workers(n_jobs: Any) -> int | None:
-    if n_jobs is not None and whole("n_jobs", n_jobs, -np.inf) == 0:
+    if n_jobs is None:
+        return None
+    count = whole("n_jobs", n_jobs, -np.inf)
+    if count == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for all, but it is 0.")
-    return None if n_jobs is None else int(n_jobs)
+    return count
 
 
 def nonnegative(name: str, value: Any) -> Any:
@@ -170,9 +191,8 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     key = value.strip().lower().replace("_", "-").replace(" ", "-") if text else ""
     if key not in choices:
         options = ", ".join(map(repr, choices))
-        raise (ValueError if text else TypeError)(
-            f"{name} must be one of {options}, but it is {value!r:.60}."
-        )
+        error = ValueError if text else TypeError
+        raise error(f"{name} must be one of {options}, but it is {value!r:.60}.")
     return str(key)
 
 
@@ -194,10 +214,13 @@ class Variables:
         order = None
         if labels is not None:
             order = label_order(name, labels, self.labels or labels)
-            if self.labels is None or (is_default(self.labels) and set(labels) != set(self.labels)):
+            if self.labels is None:
                 self.labels = labels
+            elif is_default(self.labels) and set(labels) != set(self.labels):
+                self.labels = labels  # names replace the labels that a library made up
         if self.n is None:
-            self.n, self._source = n, name
+            self.n = n
+            self._source = name
         elif n not in (None, self.n):
             raise ValueError(f"{name} has {n} variables, but {self._source} has {self.n}.")
         return order
@@ -288,7 +311,8 @@ class Part(Variables):
         return part
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({'' if self.n is None else f'n={self.n}'})"
+        size = "" if self.n is None else f"n={self.n}"
+        return f"{type(self).__name__}({size})"
 
 
 def _reordered(array: Any, order: Array | None, axis: int) -> Any:
@@ -302,7 +326,8 @@ def _reordered(array: Any, order: Array | None, axis: int) -> Any:
 def data_names(kind: type) -> frozenset[str]:
     """A part's data are the attributes that are named after its constructors' arguments."""
     bases = [base for base in kind.__mro__ if issubclass(base, Part)]
-    return frozenset({"c", "n", "labels"}).union(*(inspect.signature(b).parameters for b in bases))
+    arguments = [name for base in bases for name in inspect.signature(base).parameters]
+    return frozenset({"c", "n", "labels", *arguments})
 
 
 def _buffers(value: Any) -> list[Array]:

@@ -3,6 +3,7 @@ spaces around them, so that a multiple of it knows to add brackets."""
 
 import re
 from collections.abc import Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -22,20 +23,28 @@ def symbol(letter: str, k: str, data: Any) -> str:
 
 def linear(k: str, q: Any) -> tuple[float, str]:
     """qᵀx, as a factor and what it multiplies."""
-    return (q.min(), r"\mathbf{1}^\top x") if q.min() == q.max() else (1, rf"q_{{{k}}}^\top x")
+    if q.min() == q.max():
+        return q.min(), r"\mathbf{1}^\top x"
+    return 1, rf"q_{{{k}}}^\top x"
 
 
 def total(pairs: Sequence[tuple[float, str]], constant: float = 0.0, plain: bool = False) -> str:
     """constant + Σ factor·text, as one would write it: in LaTeX, or `plain` as in Python."""
-    show, times = ("{:g}".format, " * ") if plain else (number, r"\,")
+    show = "{:g}".format if plain else number
+    times = " * " if plain else r"\,"
     parts = []
     for factor, text in pairs:
-        if factor != 1 and re.search(" [+-] |^-", text):
-            text = rf"\left({text.replace(' + ', '+').replace(' - ', '-')}\right)"
-        parts += [(factor, text if abs(factor) == 1 else show(abs(factor)) + times + text)]
-    parts = [part for part in (*parts, (constant, show(abs(constant)))) if part[0]]
-    text = " ".join(f"{'-' if factor < 0 else '+'} {text}" for factor, text in parts)
-    return re.sub("^- ", "-", text.removeprefix("+ ").replace("+ -", "- ")) or "0"
+        needs_brackets = factor != 1 and re.search(" [+-] |^-", text)
+        if needs_brackets:
+            tight = text.replace(" + ", "+").replace(" - ", "-")
+            text = rf"\left({tight}\right)"
+        if abs(factor) != 1:
+            text = show(abs(factor)) + times + text
+        parts.append((factor, text))
+    parts.append((constant, show(abs(constant))))
+    signed = [f"- {text}" if factor < 0 else f"+ {text}" for factor, text in parts if factor]
+    formula = " ".join(signed).removeprefix("+ ").replace("+ -", "- ")
+    return re.sub("^- ", "-", formula) or "0"
 
 
 def words(text: str) -> str:
@@ -45,5 +54,11 @@ def words(text: str) -> str:
 
 
 def lettered(k: str, count: int) -> list[str]:
-    """A subscript for each of several parts: 1a, 1b, …"""
-    return [k] if count == 1 else [k + chr(97 + j % 26) * (1 + j // 26) for j in range(count)]
+    """A subscript for each of several parts: 1a, 1b, …, 1z, 1aa, 1bb, …"""
+    if count == 1:
+        return [k]
+    subscripts = []
+    for j in range(count):
+        rounds, place = divmod(j, len(ascii_lowercase))
+        subscripts.append(k + ascii_lowercase[place] * (1 + rounds))
+    return subscripts

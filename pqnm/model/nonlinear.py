@@ -8,7 +8,7 @@ from pqnm.model import inputs
 from pqnm.model.frames import Labels, Table, label_order, unpack
 from pqnm.model.function import Function, called
 from pqnm.model.inputs import Variables
-from pqnm.model.sets import Set
+from pqnm.model.sets import Set, first_empty
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array, dense
 
@@ -30,7 +30,8 @@ class Nonlinear(Set):
                 f"NonlinearConstraint: lb has {self.lb.size} entries, but ub has {self.ub.size}."
             )
         lb, ub = np.broadcast_arrays(self.lb, self.ub)
-        for j in np.flatnonzero((lb > ub) | (lb == np.inf) | (ub == -np.inf))[:1]:
+        j = first_empty(lb, ub)
+        if j is not None:
             raise ValueError(
                 f"NonlinearConstraint is empty: lb[{j}] is {lb[j]:g} and ub[{j}] is {ub[j]:g}."
             )
@@ -84,9 +85,12 @@ class Nonlinear(Set):
         """Labelled values go in the order of the sides, and labelled slopes in the variables'."""
         array = dense(table.values)
         title = f"{self.name}'s {name}"
-        rows, columns = table.rows, table.columns
+        rows = table.rows
+        columns = table.columns
         if array.ndim == 1:
-            rows, columns = (rows or columns, None) if name == "fun" else (None, rows or columns)
+            labels = rows or columns
+            rows = labels if name == "fun" else None
+            columns = None if name == "fun" else labels
         if rows and self.rows_labels:
             array = array.take(label_order(title, rows, self.rows_labels), 0)
         if columns and self._order:

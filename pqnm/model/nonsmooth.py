@@ -67,7 +67,8 @@ class NonsmoothTerm(Term):
         """Roughly the largest |∂h/∂x_j| within `step` of each point."""
         if self.slopes is not None:
             return np.zeros_like(X) + self.slopes
-        here, slopes = self.value(X), np.zeros_like(X)
+        here = self.value(X)
+        slopes = np.zeros_like(X)
         for j, axis in enumerate(np.eye(X.shape[1])):
             there = np.array([self.value(X + side * axis) for side in (step, -step)])
             known = np.isfinite(there) & np.isfinite(here)
@@ -92,7 +93,7 @@ class _OnRows(NonsmoothTerm):
         for name, vector in vectors.items():
             table = unpack(name, vector)
             labels = inputs.vector(name, table)[1]
-            if labels and (not rows or (is_default(rows) and set(labels) != set(rows))):
+            if labels and _lacks_names(rows, labels):
                 # Rows with no names take the columns', if those fit, or else the vector's.
                 rows = columns if set(labels) == set(columns or ()) else labels
             found.append(inputs.per_row(name, table, "matrix", array.shape[0], rows))
@@ -129,7 +130,8 @@ class L1(_OnRows):
 
     def sized(self, name: str, n: int) -> Self:
         zero = np.zeros(n if self.matrix is None else self.matrix.shape[0])
-        term, weight = copy.copy(self), zero + self.weight
+        term = copy.copy(self)
+        weight = zero + self.weight
         term.kinks = Kinks(self.matrix, zero + self.center, -weight, weight)
         return term
 
@@ -167,25 +169,31 @@ class Norm(_OnRows):
     def __init__(
         self, weight: Any = 1, center: Any = 0, matrix: Any = None, groups: Any = None
     ) -> None:
-        places, self.names = (0, None) if groups is None else _group_codes(groups)
+        places: Table | int = 0
+        self.names = None
+        if groups is not None:
+            places, self.names = _group_codes(groups)
         self.center, self.groups = self._keep_rows(matrix, center=center, groups=places)
         self.weight = inputs.nonnegative("weight", _for_each_group(weight, self.names))
 
     def sized(self, name: str, n: int) -> Self:
-        term, rows = copy.copy(self), n if self.matrix is None else self.matrix.shape[0]
+        term = copy.copy(self)
+        rows = n if self.matrix is None else self.matrix.shape[0]
         places = np.broadcast_to(self.groups, rows).astype(int), np.arange(rows)
         term._members = sparse.csr_array((np.ones(rows), places))
         return term
 
     def value(self, X: Array) -> Array:
-        t = (X if self.matrix is None else apply(self.matrix, X)) - self.center
+        t = X if self.matrix is None else apply(self.matrix, X)
+        t = t - self.center
         squares = np.vecdot(t, t)[:, None] if self.names is None else apply(self._members, t * t)
         return np.vecdot(np.sqrt(squares), self.weight)
 
     def expression(self, x: Any) -> tuple[Any, list[Any]]:
         import cvxpy as cp
 
-        t = (x if self.matrix is None else self.matrix @ x) - self.center
+        t = x if self.matrix is None else self.matrix @ x
+        t = t - self.center
         if self.names is None:
             return self.weight[0] * cp.norm(t), []
         total = cp.Constant(0)
@@ -235,7 +243,8 @@ class CVaR(NonsmoothTerm):
         table = unpack("losses", losses)
         array, _, columns = inputs.matrix("losses", table, keep_sparse=True)
         if np.ndim(table.values) < 2:  # the scenarios of a single variable
-            array, columns = array.T, None
+            array = array.T
+            columns = None
         self.losses = self._keep_columns("losses", array, columns)
         self.level = inputs.number("level", level, 0, 1)
 
@@ -306,7 +315,8 @@ class WorstCase(NonsmoothTerm):
 
     def sized(self, name: str, n: int) -> Self:
         term = copy.copy(self)
-        if len(self.sets) == 1 and isinstance(ball := self.sets[0], Ellipsoid):
+        if len(self.sets) == 1 and isinstance(self.sets[0], Ellipsoid):
+            ball = self.sets[0]
             term._support = OverEllipsoid(np.zeros(n) + ball.center, ball.matrix(n))
             return term
         region = Region(self.sets, n)
@@ -334,7 +344,8 @@ class WorstCase(NonsmoothTerm):
 
     def formula(self, k: str) -> str:
         sets = zip(self.sets, latex.lettered(k, len(self.sets)), strict=True)
-        held = re.sub("(?<![a-zA-Z])x(?![a-zA-Z])", "u", r",\ ".join(s.formula(j) for s, j in sets))
+        in_x = r",\ ".join(s.formula(j) for s, j in sets)
+        held = re.sub("(?<![a-zA-Z])x(?![a-zA-Z])", "u", in_x)
         return rf"\max\{{u^\top x:{held}\}}".replace(" + ", "+").replace(" - ", "-")
 
 
@@ -393,6 +404,11 @@ class Convex(NonsmoothTerm):
         return {}
 
 
+def _lacks_names(rows: Labels | None, labels: Labels) -> bool:
+    """Whether a matrix's rows have no labels, or only default ones that are not a vector's."""
+    return not rows or (is_default(rows) and set(labels) != set(rows))
+
+
 def _group_codes(groups: Any) -> tuple[Table, Labels]:
     """The groups with each name replaced by its place among the names, and those names."""
     table = unpack("groups", groups)
@@ -415,7 +431,8 @@ def _group_codes(groups: Any) -> tuple[Table, Labels]:
 def _for_each_group(weight: Any, names: Labels | None) -> Array:
     array, labels = inputs.vector("weight", weight)
     if array.size == 1 and labels is None:
-        return np.full(len(names or [None]), array.item())
+        count = len(names) if names else 1
+        return np.full(count, array.item())
     if names is None:
         raise ValueError(
             f"weight must be one number where there are no groups, but it has {array.size} "
@@ -429,6 +446,7 @@ def _for_each_group(weight: Any, names: Labels | None) -> Array:
     weights = dict(zip(labels or range(array.size), array, strict=True))
     if len(weights) < array.size:
         raise ValueError("weight names a group more than once.")
-    if missing := [name for name in names if name not in weights]:
+    missing = [name for name in names if name not in weights]
+    if missing:
         raise ValueError(f"weight must name each group, but it lacks {missing[:10]}.")
     return np.array([weights[name] for name in names])

@@ -30,7 +30,8 @@ FAILED = {"color": "#C1121F", "marker": "x", "ms": 10, "mew": 2}
 FAR = 100  # a failed run that stopped this many times further out than the front is not drawn
 
 # An axis is logarithmic if a CROWD of the points would lie in a SLIVER of a linear one.
-CROWD, SLIVER = 0.2, 0.01
+CROWD = 0.2
+SLIVER = 0.01
 PIXELS = 1000  # across a plot: points that are nearer than one of these look like one
 ZERO = 1e-8  # a solver's zero may be this share of the largest value
 STRAY = 1e-4  # a value this far below the crowd stands for zero, which a plain log axis lacks
@@ -62,13 +63,17 @@ def choose_view(
         if name not in names:
             raise ValueError(f"{key} must be one of {', '.join(map(repr, names))}, not {name!r}.")
     rest = [name for name in names if name not in given.values()]
-    if len(rest) + len(given) > len(names) or len(names) < 2 + ("color_by" in given):
+    is_repeated = len(rest) + len(given) > len(names)
+    needed = 3 if "color_by" in given else 2
+    if is_repeated or len(names) < needed:
         raise ValueError(f"x, y and color_by need an objective each, of {names}: got {given}.")
     if in_space:
         raise ValueError("x, y and color_by choose a flat plot, but ax is three-dimensional.")
     if plain and "color_by" in given:
         raise ValueError(f"color_by and {min(plain)} both set the points' colour. Give only one.")
-    keys = ["x", "y"] + ["color_by"] * ("color_by" in given or (len(names) == 3 and not plain))
+    keys = ["x", "y"]
+    if "color_by" in given or (len(names) == 3 and not plain):
+        keys.append("color_by")
     return [names.index(given[key] if key in given else rest.pop(0)) for key in keys]
 
 
@@ -77,14 +82,19 @@ def _default_view(names: list[str], ax: Any, plain: bool) -> list[int] | None:
     every = list(range(len(names)))
     if len(names) > 3 or _has_rulers(ax, names):
         return None
-    if len(names) < 3 or not plain or (ax is not None and ax.name == "3d"):
+    in_space = ax is not None and ax.name == "3d"
+    if len(names) < 3 or not plain or in_space:
         return every
-    return every[:2] if ax is not None and ax.has_data() else None
+    holds_a_plot = ax is not None and ax.has_data()
+    return every[:2] if holds_a_plot else None
 
 
 def _has_rulers(ax: Any, names: list[str]) -> bool:
     """Whether `ax` holds parallel axes for these objectives."""
-    return ax is not None and bool(ax.lines) and _RULERS.get(ax, [None])[0] == names
+    if ax is None or not ax.lines or ax not in _RULERS:
+        return False
+    ruled_names, *_ = _RULERS[ax]
+    return ruled_names == names
 
 
 def each_mark(mark: Any) -> list[tuple[str, str, Any]]:
@@ -92,7 +102,8 @@ def each_mark(mark: Any) -> list[tuple[str, str, Any]]:
     if mark is None:
         return []
     if isinstance(mark, dict | list | tuple) or getattr(mark, "ndim", 0) == 2:
-        mark = dict(mark.iterrows()) if hasattr(mark, "iterrows") else mark
+        if hasattr(mark, "iterrows"):
+            mark = dict(mark.iterrows())
         by_label = isinstance(mark, dict)
         points = dict(mark if by_label else enumerate(mark))
         if all(isinstance(point, Mapping) or np.ndim(point) for point in points.values()):
@@ -126,12 +137,15 @@ def plot_front(
     style = normalize_kwargs(style, Line2D)
     if ax is None:
         width, height = plt.rcParams["figure.figsize"]
-        width = width if view else max(width, 1.5 * len(names))
+        if not view:
+            width = max(width, 1.5 * len(names))
         ax = plt.figure(figsize=(width, height), layout="constrained").add_subplot()
     scales = _scales(F)
     if view:
         marks = [replace(mark, values=mark.values[view]) for mark in marks]
-        _points(F[:, view], marks, [names[i] for i in view], [scales[i] for i in view], ax, style)
+        shown_names = [names[i] for i in view]
+        shown_scales = [scales[i] for i in view]
+        _points(F[:, view], marks, shown_names, shown_scales, ax, style)
         legend = {}
     else:
         _parallel_axes(F, marks, signs, names, scales, ax, style)
@@ -191,7 +205,8 @@ def _points(
         ax.plot(*F.T, **{"marker": "o", "markersize": 4, "linestyle": "none"} | style)
     for mark, look in _looks(marks):
         ax.plot(*mark.values[:places, None], linestyle="none", **look)
-    for axis, name in zip(axes, names if len(names) > 1 else ["point", *names], strict=False):
+    titles = names if len(names) > 1 else ["point", *names]
+    for axis, name in zip(axes, titles, strict=False):
         axis.set_label_text(name, parse_math=_is_markup(name))
         if type(axis.get_major_formatter()) is ticker.ScalarFormatter:  # not the user's own
             axis.set_major_formatter(_PlainNumbers())
@@ -256,7 +271,11 @@ def _parallel_axes(
 ) -> None:
     """One line for each point, with each objective scaled to its range."""
     if not _has_rulers(ax, names):
-        low, high = (F.min(axis=0), F.max(axis=0)) if len(F) else np.zeros((2, len(names)))
+        if len(F):
+            low = F.min(axis=0)
+            high = F.max(axis=0)
+        else:
+            low = high = np.zeros(len(names))
         best, worst = np.where(signs > 0, [low, high], [high, low])
         scales = [
             _holding(scale, [mark.values[j] for mark in marks], F[:, j])
@@ -287,9 +306,15 @@ def _label_parallel_axes(
     """Each objective's name below its axis, and its values at the two ends."""
     # Of the figure's width, a legend and the margins may yet take a third.
     room = 0.67 * _points_wide(ax) / len(names) / plt.rcParams["font.size"] / LETTER  # in letters
-    slant = 0 if max(map(len, names)) < room else 30 if room > 5 else 90
+    if max(map(len, names)) < room:
+        slant = 0
+    elif room > 5:
+        slant = 30
+    else:
+        slant = 90
     align = "right" if slant == 30 else "center"
-    labels, ends = [], []
+    labels = []
+    ends = []
     for name, scale, *pair in zip(names, scales, best, worst, strict=True):
         if isinstance(scale, LinearScale):
             labels.append(name)
@@ -300,8 +325,10 @@ def _label_parallel_axes(
     ax.set_xticks(range(len(names)), labels, rotation=slant, ha=align)
     for tick, name in zip(ax.get_xticklabels(), names, strict=True):
         tick.set_parse_math(_is_markup(name))
-    upright = max(len(word) for pair in ends for text in pair for word in text.split()) > room
-    look = {"ha": "center", "size": "small", "backgroundcolor": "white", "rotation": 90 * upright}
+    words = [word for pair in ends for text in pair for word in text.split()]
+    upright = max(map(len, words)) > room
+    rotation = 90 if upright else 0
+    look = {"ha": "center", "size": "small", "backgroundcolor": "white", "rotation": rotation}
     for j, pair in enumerate(ends):
         bottom, top = (text.replace(" ", "\n") for text in pair)
         ax.annotate(bottom, (j, 0), (0, -10), textcoords="offset points", va="top", **look)
@@ -314,13 +341,14 @@ def _label_parallel_axes(
 def _looks(marks: Sequence[Mark]) -> Iterator[tuple[Mark, dict[str, Any]]]:
     """Each mark, with the keywords that draw it."""
     for mark, color, (marker, size) in zip(marks, cycle(MARK_COLOURS), cycle(MARK_SHAPES)):
-        look = {"color": color, "marker": marker, "ms": size, "mec": "k"}
-        yield mark, (FAILED if mark.failed else look) | {"label": mark.label, "zorder": 3}
+        look = FAILED if mark.failed else {"color": color, "marker": marker, "ms": size, "mec": "k"}
+        yield mark, look | {"label": mark.label, "zorder": 3}
 
 
 def _plain_ticks(ticks: Any) -> list[str]:
     """With all of their digits, if that is at most two more than it takes to tell them apart."""
-    gap = np.abs(np.diff(ticks)).min(initial=np.abs(ticks).max(initial=0)) or 1
+    largest = np.abs(ticks).max(initial=0)
+    gap = np.abs(np.diff(ticks)).min(initial=largest) or 1
     for step in 10.0 ** (np.floor(np.log10(gap)) + np.array([1, 0, -1, -2])):
         miss = np.abs(ticks / step - np.round(ticks / step)).max(initial=0)
         if step < 1.01 * gap and miss < 1e-3:
@@ -331,9 +359,10 @@ def _plain_ticks(ticks: Any) -> list[str]:
 def _plain(values: Any, step: float) -> list[str]:
     """Numbers as a report prints them, with the digits that tell apart values `step` apart."""
     largest = np.abs(values).max(initial=0)
-    step = max(step or largest / 100 or 1, 1e-12 * largest)  # further digits are rounding
+    step = step or largest / 100 or 1
+    step = max(step, 1e-12 * largest)  # further digits are rounding
     step *= 1 + 1e-6  # or 0.1 might pass for 0.0999…
-    unit, word = next(((u, w) for u, w in LARGE if u <= largest and u <= 1000 * step), (1, ""))
+    unit, word = _large_unit(largest, step)
     decimals = max(0, -int(np.floor(np.log10(step / unit))))
     if largest >= 1e15 or 0 < largest < 1e-6:  # too many zeros to count
         digits = 1 + int(np.log10(max(largest / step, 1)))
@@ -341,6 +370,14 @@ def _plain(values: Any, step: float) -> list[str]:
     else:
         texts = [f"{v / unit:,.{decimals}f}{word}" if abs(v) > step / 2 else "0" for v in values]
     return [ticker.Formatter.fix_minus(text) for text in texts]
+
+
+def _large_unit(largest: float, step: float) -> tuple[float, str]:
+    """The largest unit with a name that the values reach, and that needs at most three decimals."""
+    for unit, word in LARGE:
+        if unit <= largest and unit <= 1000 * step:
+            return unit, word
+    return 1, ""
 
 
 def _points_wide(ax: Any) -> float:

@@ -128,8 +128,9 @@ class Problem:
             >>> problem.m, problem([3])
             (2, array([9., 1.]))
         """
-        listed: Any = names if names is not None else nonsmooth
-        m = np.size(listed) if names is not None or isinstance(listed, list | tuple) else 0
+        listed: Any = nonsmooth if names is None else names
+        is_counted = names is not None or isinstance(nonsmooth, list | tuple)
+        m = np.size(listed) if is_counted else 0
         parts = [Component(fun, jac, convex, i, m) for i in range(m or 1)]
         problem = Problem(parts, nonsmooth, subject_to, n, names)
         check_problem(problem, takes_functions=True)
@@ -206,11 +207,13 @@ class Problem:
             point = Table(point.x, point.labels)
         elif inputs.vector("point", point)[0].size != self.n:
             point = inputs.split_row("point", point, self.names)[1]
-        self.model.assign(self.read_point("point", point)[0][0])
+        X, _ = self.read_point("point", point)
+        self.model.assign(X[0])
 
     def _count(self, n: int, near: Array | None = None) -> None:
         """Where one stand-in holds the place of a function's objectives, put them all in."""
-        if (one := _stand_in(self.smooth)) is None:
+        one = _stand_in(self.smooth)
+        if one is None:
             return
         m = count_objectives(one.fun, self.instance(n).stray_point(near))
         parts = [Component(one.fun, one.grad, one.convex, i, m) for i in range(m)]
@@ -225,8 +228,11 @@ class Problem:
         self._catch_up()
         x = unpack("x", x)
         shape = np.shape(x.values)
-        many = len(shape) == 2 and (1 not in shape or (shape[0] > 1 and self.n == 1))
-        X = (self.read_points if many else self.read_point)("x", x)[0]
+        many = False
+        if len(shape) == 2:
+            is_a_column_of_points = shape[0] > 1 and self.n == 1
+            many = 1 not in shape or is_a_column_of_points
+        X, _ = self.read_points("x", x) if many else self.read_point("x", x)
         instance = self.instance(X.shape[1])
         with evaluations.opened(evaluations.Cache()):  # so that objectives share a call
             F: Array = instance.signs * (sum(instance.values(X)) + instance.constants)
@@ -242,9 +248,11 @@ class Problem:
         """The problem for n variables, ready to solve. `labels` are as `read_point` gives them."""
         self._catch_up()
         smooth = [term.labelled(labels or self.labels) for term in self.smooth]
-        key = n if all(map(operator.is_, smooth, self.smooth)) else (n, labels)
+        is_unchanged = all(map(operator.is_, smooth, self.smooth))
+        key = n if is_unchanged else (n, labels)
         if key not in self._instances:
-            nonsmooth, sets = list(self.nonsmooth), list(self.subject_to)
+            nonsmooth = list(self.nonsmooth)
+            sets = list(self.subject_to)
             self._instances[key] = self._sized(smooth, nonsmooth, sets, n, self.names)
         return self._instances[key]
 
@@ -264,12 +272,15 @@ class Problem:
         """Points in rows, in the problem's order, with the variables' labels."""
         table = unpack(name, X)
         points, _, labels = inputs.matrix(name, table)
-        if len(points) == 1 == np.ndim(table.values):
+        is_a_vector = len(points) == 1 and np.ndim(table.values) == 1
+        if is_a_vector:
             if self.n is None and points.size > 1:
                 raise ValueError(
                     f"{name} must have one row for each point, but it has shape {points[0].shape}."
                 )
-            points, labels = (points.T, None) if self.n == 1 else (points, labels)
+            if self.n == 1:
+                points = points.T
+                labels = None
         if len(points) == 0:
             raise ValueError(f"{name} is empty.")
         return self._ordered(name, points, labels)
@@ -277,7 +288,8 @@ class Problem:
     def _ordered(self, name: str, X: Array, labels: Labels | None) -> tuple[Array, Labels | None]:
         variables = copy.copy(self._variables)
         order = variables.admit(name, X.shape[1], labels)
-        X = X if order is None else np.ascontiguousarray(X[:, order])
+        if order is not None:
+            X = np.ascontiguousarray(X[:, order])
         self._count(X.shape[1], X[0])
         return X, variables.labels
 
@@ -302,7 +314,9 @@ class Problem:
             variables.admit("labels", len(labels), labels)
         g = [_objective(title(names, i, "smooth"), term, variables) for i, term in enumerate(g)]
         h = [_cost(title(names, i, "nonsmooth"), term, variables) for i, term in enumerate(h)]
-        g, h = map(list, zip(*map(split, g, h), strict=True))
+        sides = [split(objective, cost) for objective, cost in zip(g, h, strict=True)]
+        g = [smooth_side for smooth_side, _ in sides]
+        h = [nonsmooth_side for _, nonsmooth_side in sides]
         sets = set_list("subject_to", subject_to)
         sets = [s.joined(f"subject_to[{j}]", variables) for j, s in enumerate(sets)]
         g = [term.labelled(variables.labels) for term in g]
@@ -311,7 +325,10 @@ class Problem:
         # Building the instance refuses an empty set or a bad term now.
         self._instances = {} if n is None else {n: self._sized(g, h, sets, n, names)}
         m: Any = None if _stand_in(g) else len(g)
-        self._variables, self.m, self.n, self.labels = variables, m, n, variables.labels
+        self._variables = variables
+        self.m = m
+        self.n = n
+        self.labels = variables.labels
         for name, items in zip(_LISTS, (g, h, sets, names), strict=True):
             if not isinstance(getattr(self, name, None), list):
                 setattr(self, name, [])
@@ -324,11 +341,13 @@ class Problem:
         for items in self.smooth, self.nonsmooth, self.subject_to, self.names:
             found += [items, *items] if isinstance(items, list) else [items]
         for item in found:  # the list grows as it is read
-            found += item.inner if isinstance(item, Part) else ()
+            if isinstance(item, Part):
+                found += item.inner
         return found
 
     def _is_as_built(self) -> bool:
-        now, then = self._statement(), self._built_from or []
+        now = self._statement()
+        then = self._built_from or []
         return len(now) == len(then) and all(map(operator.is_, now, then))
 
     def _catch_up(self) -> None:
@@ -337,7 +356,8 @@ class Problem:
         count = len(self.smooth) if isinstance(self.smooth, list | tuple | Mapping) else 1
         if self._built_from and self.m not in (count, self._built_from[0]):
             raise ValueError(f"m was set to {self.m}, but smooth has {count} terms.")
-        names = None if np.array_equal(self.names, _names(None, self.m or 1)) else self.names
+        has_default_names = np.array_equal(self.names, _names(None, self.m or 1))
+        names = None if has_default_names else self.names
         self._assemble(self.smooth, self.nonsmooth, self.subject_to, self.n, names, self.labels)
 
     def __copy__(self) -> "Problem":
@@ -383,13 +403,17 @@ class Problem:
         self._catch_up()
         lines = []
         for i, objective in enumerate(map(whole, self.smooth, self.nonsmooth)):
-            verb, name = "minimise" if objective.sign > 0 else "maximise", self.names[i]
+            verb = "minimise" if objective.sign > 0 else "maximise"
+            name = self.names[i]
             name = f"F_{{{i + 1}}}" if name == f"F{i + 1}" else latex.words(name)
             lines.append(rf"\text{{{verb}}} & {name} = {objective.formula(str(i + 1))}")
         limits = [s.formula(str(k)) for k, s in enumerate(self.subject_to, len(lines) + 1)]
-        limits += [] if self.n is None else [rf"x\in\mathbb{{R}}^{{{self.n}}}"]
+        if self.n is not None:
+            limits.append(rf"x\in\mathbb{{R}}^{{{self.n}}}")
         lead = r"\text{subject to}" if self.subject_to else r"\text{over}"
-        lines += [f"{'' if j else lead} & {limit}" for j, limit in enumerate(limits)]
+        for limit in limits:
+            lines.append(f"{lead} & {limit}")
+            lead = ""
         return r"$$\begin{array}{ll}" + r" \\[4pt] ".join(lines) + r"\end{array}$$"
 
 
@@ -398,7 +422,9 @@ _LISTS = ("smooth", "nonsmooth", "subject_to", "names")
 
 def _stand_in(smooth: Sequence[Any]) -> Component | None:
     """The one term of a function whose objectives have not been counted yet."""
-    return smooth[0] if isinstance(smooth[0], Component) and not smooth[0].count else None
+    first = smooth[0]
+    is_uncounted = isinstance(first, Component) and not first.count
+    return first if is_uncounted else None
 
 
 def _listed(smooth: Any, nonsmooth: Any, names: Any) -> tuple[list[Any], list[Any], list[str]]:
@@ -407,14 +433,16 @@ def _listed(smooth: Any, nonsmooth: Any, names: Any) -> tuple[list[Any], list[An
         smooth = dict(smooth)
         if names is not None and _names(names, len(smooth)) != _names([*smooth], len(smooth)):
             raise ValueError(f"names is {names}, but the dict names the objectives {[*smooth]}.")
-        names, smooth = [*map(str, smooth)], [*smooth.values()]
+        names = [*map(str, smooth)]
+        smooth = [*smooth.values()]
     g = list(smooth) if isinstance(smooth, Iterable) else [smooth]
     if not g:
         raise ValueError("smooth is empty, but a problem needs at least one objective.")
     names = _names(names, len(g))
     if isinstance(nonsmooth, Mapping):
         by_name = {str(name): term for name, term in nonsmooth.items()}
-        if unknown := [name for name in by_name if name not in names]:
+        unknown = [name for name in by_name if name not in names]
+        if unknown:
             raise ValueError(f"nonsmooth names {unknown}, but the objectives are {names}.")
         nonsmooth = [by_name.get(name) for name in names]
     h = list(nonsmooth) if isinstance(nonsmooth, list | tuple) else [nonsmooth] * len(g)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHOWN = 12  # variables that a result displays by name
+MOST_RATED = 5  # with more objectives, a result displays no trade-offs
 
 
 class _Record:
@@ -43,13 +44,15 @@ class _Record:
 
     def _repr_html_(self) -> str:
         cell = '<tr><th>{}</th><td style="text-align:left">{}</td></tr>'
-        return f"<table>{''.join(cell.format(k, html.escape(v)) for k, v in self._rows())}</table>"
+        rows = [cell.format(name, html.escape(text)) for name, text in self._rows()]
+        return f"<table>{''.join(rows)}</table>"
 
 
 class _MappedRecord(_Record, Mapping[str, Any]):
     """It also iterates over its names, and has `len`, `items`, `values` and `get`, as in SciPy."""
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # its arrays have no single truth value
+    __eq__ = object.__eq__  # its arrays have no single truth value
+    __hash__ = object.__hash__
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
@@ -240,22 +243,26 @@ class Result(_MappedRecord):
         return list(names), list(self.labels or (f"x{j + 1}" for j in range(len(self.x))))
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows, (names, labels) = dict(super()._rows()), self._names()
+        rows = dict(super()._rows())
+        names, labels = self._names()
         if self.names and self.names[0] != "F1":
             rows["fun"] = _by_name(names, self.fun)
         if self.labels:
             rows["x"] = _by_name(labels, self.x)
-        rates = [
-            f"1 unit of {names[i]} costs {rate:.4g} of {names[j]}"
-            for (i, j), rate in np.ndenumerate(self._rates())
-            if i != j and 0 < rate < np.inf and len(names) <= 5
-        ]
-        return [*rows.items(), *[("trade-off", f"gaining {rate}") for rate in rates]]
+        lines = list(rows.items())
+        if len(names) <= MOST_RATED:
+            for (i, j), rate in np.ndenumerate(self._rates()):
+                if i != j and 0 < rate < np.inf:
+                    text = f"gaining 1 unit of {names[i]} costs {rate:.4g} of {names[j]}"
+                    lines.append(("trade-off", text))
+        return lines
 
 
 def _by_name(names: list[Any], values: Array) -> str:
     shown = [f"{name} = {value:.6g}" for name, value in zip(names[:SHOWN], values, strict=False)]
-    return ", ".join(shown) + f", … ({len(names)} in all)" * (len(names) > SHOWN)
+    if len(names) > SHOWN:
+        shown.append(f"… ({len(names)} in all)")
+    return ", ".join(shown)
 
 
 def _short(value: Any) -> str:

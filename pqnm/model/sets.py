@@ -17,7 +17,8 @@ from pqnm.support.arrays import Array
 
 # The kernel holds rows dense, and takes them one at a time. A sparse matrix with more entries and
 # more rows than these stays sparse, and goes to a cone solver.
-MOST_ENTRIES, MOST_ROWS = 4 * 10**6, 50
+MOST_ENTRIES = 4 * 10**6
+MOST_ROWS = 50
 
 
 class Set(Part):
@@ -58,7 +59,10 @@ class Set(Part):
         conditions = _between(lower, x, upper)
         if len(K):
             conditions += _between(least, K @ x, most)
-        return conditions + (self._statement(x.size).at(x)[1] if self.curved else [])
+        if self.curved:
+            _, curved_conditions = self._statement(x.size).at(x)
+            conditions += curved_conditions
+        return conditions
 
     def trees(self, n: int) -> list[Any]:
         is_in_cvxpy = self.curved and type(self).constraints is not Set.constraints
@@ -95,11 +99,18 @@ def _between(lower: Array, t: Any, upper: Array) -> list[Any]:
         (~is_fixed & (lower > -np.inf), operator.ge, lower),
         (~is_fixed & (upper < np.inf), operator.le, upper),
     ]
-    return [
-        relation(t if rows.all() else t[np.flatnonzero(rows)], bound[rows])
-        for rows, relation, bound in sides
-        if rows.any()
-    ]
+    conditions = []
+    for rows, relation, bound in sides:
+        if rows.any():
+            entries = t if rows.all() else t[np.flatnonzero(rows)]
+            conditions.append(relation(entries, bound[rows]))
+    return conditions
+
+
+def first_empty(lower: Array, upper: Array) -> int | None:
+    """The first entry at which no number lies between the bounds, if there is one."""
+    empty = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    return int(empty[0]) if len(empty) else None
 
 
 class Box(Set):
@@ -123,7 +134,8 @@ class Box(Set):
         self.lower = self._keep_vector("lower", _filled(lower, -np.inf), infinite=True)
         self.upper = self._keep_vector("upper", _filled(upper, np.inf), infinite=True)
         low, high = np.broadcast_arrays(np.atleast_1d(self.lower), self.upper)
-        for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+        j = first_empty(low, high)
+        if j is not None:
             where = f"[{j}]" if self.n else ""
             raise ValueError(
                 f"The Box is empty: lower{where} is {low[j]:g} and upper{where} is {high[j]:g}."
@@ -133,7 +145,8 @@ class Box(Set):
         return self.lower, self.upper
 
     def formula(self, k: str) -> str:
-        low, high = latex.symbol(r"\ell", k, self.lower), latex.symbol("h", k, self.upper)
+        low = latex.symbol(r"\ell", k, self.lower)
+        high = latex.symbol("h", k, self.upper)
         return rf"{low}\le x\le {high}".removeprefix(r"-\infty\le ").removesuffix(r"\le \infty")
 
 
@@ -202,15 +215,25 @@ class Polyhedron(Set):
         if self.curved:
             return super().rows(n)
         K = np.vstack([A for A in (self.A, self.A_eq) if A is not None])
-        return K, np.append(np.full(len(self.b), -np.inf), self.b_eq), np.append(self.b, self.b_eq)
+        lower = np.append(np.full(len(self.b), -np.inf), self.b_eq)
+        upper = np.append(self.b, self.b_eq)
+        return K, lower, upper
 
     def stated(self, x: Any) -> list[Any]:
-        conditions = [self.A @ x <= self.b] if len(self.b) else []
-        return conditions + ([self.A_eq @ x == self.b_eq] if len(self.b_eq) else [])
+        conditions = []
+        if len(self.b):
+            conditions.append(self.A @ x <= self.b)
+        if len(self.b_eq):
+            conditions.append(self.A_eq @ x == self.b_eq)
+        return conditions
 
     def formula(self, k: str) -> str:
-        systems = (rf"A_{{{k}}}x\le ", "b", self.b), (f"E_{{{k}}}x=", "e", self.b_eq)
-        return r",\ ".join(left + latex.symbol(name, k, b) for left, name, b in systems if len(b))
+        systems = []
+        if len(self.b):
+            systems.append(rf"A_{{{k}}}x\le " + latex.symbol("b", k, self.b))
+        if len(self.b_eq):
+            systems.append(f"E_{{{k}}}x=" + latex.symbol("e", k, self.b_eq))
+        return r",\ ".join(systems)
 
 
 class Ellipsoid(Set):
@@ -239,7 +262,8 @@ class Ellipsoid(Set):
             raise ValueError(f"shape must be a matrix, but it has shape {array.shape}.")
         if array.ndim < 2 and np.any(array < 0):
             raise ValueError(f"shape must not be a negative radius, but it is {array.min():g}.")
-        rows, columns = table.rows, table.columns
+        rows = table.rows
+        columns = table.columns
         if array.ndim == 2 and not rows and array.shape[0] == array.shape[1]:
             _, rows, columns = inputs.square("shape", table)  # as in polars, which has no index
         self.shape = self._keep("shape", array, rows)
@@ -257,7 +281,8 @@ class Ellipsoid(Set):
             return [cp.norm((x - self.center) / self.shape) <= 1]
         shape = self.matrix(x.size)
         is_square = self.shape.shape == (x.size, x.size)
-        if is_square and (to_the_ball := inverse(shape)) is not None:
+        to_the_ball = inverse(shape) if is_square else None
+        if to_the_ball is not None:
             return [cp.norm(to_the_ball @ (x - self.center)) <= 1]
         v = cp.Variable(shape.shape[1])
         return [x - self.center == shape @ v, cp.norm(v) <= 1]
@@ -302,7 +327,8 @@ class Sublevel(Set):
 
     def __init__(self, term: Any, bound: float) -> None:
         self.admit("term", term.n, term.labels)
-        self.term, self.bound = term, bound
+        self.term = term
+        self.bound = bound
         self.curved = not all(part.affine for _, part in term.pairs)
 
     @property
@@ -311,7 +337,8 @@ class Sublevel(Set):
 
     def joined(self, name: str, variables: Variables) -> Self:
         part = super().joined(name, variables)
-        part.term, part._name = self.term.joined(name, variables), name
+        part.term = self.term.joined(name, variables)
+        part._name = name
         return part
 
     def rows(self, n: int) -> tuple[Array, Array, Array]:
@@ -348,7 +375,9 @@ class Sublevel(Set):
     def _as_typed(self) -> tuple[Any, bool, float]:
         """The term, whether it is bounded from below, and the bound."""
         below = not self.curved and self.term.factors[0] < 0
-        return (-self.term, True, 0 - self.bound) if below else (self.term, False, self.bound)
+        if below:
+            return -self.term, True, 0 - self.bound
+        return self.term, False, self.bound
 
     def formula(self, k: str) -> str:
         term, below, bound = self._as_typed()
@@ -374,21 +403,28 @@ def set_list(name: str, value: Any) -> list[Set]:
     """One set or several, with SciPy's turned into ours."""
     if isinstance(value, list | tuple):
         return [found for item in value for found in set_list(name, item)]
-    return [] if value is None else [value if isinstance(value, Set) else _from_scipy(name, value)]
+    if value is None:
+        return []
+    if isinstance(value, Set):
+        return [value]
+    return [_from_scipy(name, value)]
 
 
 def _from_scipy(name: str, item: Any) -> Set:
     scipy = sys.modules.get("scipy.optimize")  # if it is not loaded, the item is none of its own
     if scipy and isinstance(item, scipy.Bounds):
-        return Box(*(np.ravel(b)[0] if np.size(b) == 1 else b for b in (item.lb, item.ub)))
+        lower, upper = (np.ravel(b)[0] if np.size(b) == 1 else b for b in (item.lb, item.ub))
+        return Box(lower, upper)
     if scipy and isinstance(item, scipy.LinearConstraint):
         A = sparse.csr_array(inputs.matrix(f"{name}: A", item.A, keep_sparse=True)[0])
         low = np.broadcast_to(inputs.real(f"{name}: lb", item.lb, infinite=True), A.shape[:1])
         high = np.broadcast_to(inputs.real(f"{name}: ub", item.ub, infinite=True), A.shape[:1])
-        for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+        j = first_empty(low, high)
+        if j is not None:
             raise ValueError(f"{name} is empty: lb[{j}] is {low[j]:g} and ub[{j}] is {high[j]:g}.")
         equal = low == high
-        up, down = (high < np.inf) & ~equal, (low > -np.inf) & ~equal
+        up = (high < np.inf) & ~equal
+        down = (low > -np.inf) & ~equal
         sides = np.append(high[up], -low[down])
         return Polyhedron(sparse.vstack([A[up], -A[down]]), sides, A[equal], high[equal])
     if scipy and isinstance(item, scipy.NonlinearConstraint):

@@ -49,7 +49,8 @@ class Quadratic(SmoothTerm):
         table = unpack("Q", Q)
         array, rows, columns = inputs.square("Q", table, keep_sparse=True)
         if array.shape[0] == array.shape[1]:
-            array = self._keep("Q", self._keep("Q", array, rows), columns, axis=1)
+            array = self._keep("Q", array, rows)
+            array = self._keep("Q", array, columns, axis=1)
         single = str(getattr(table.values, "dtype", "")) in ("float32", "float16")
         self.Q = semidefinite("Q", array, SIX_DIGITS if single else RESIDUE)
         self.q = self._keep_vector("q", 0 if q is None else q)
@@ -133,8 +134,11 @@ class _DataFit(SmoothTerm):
     def _keep_data(self, A: Any, name: str, targets: Table) -> Array:
         table = unpack("A", A)
         array, rows, columns = inputs.matrix("A", table, keep_sparse=True)
-        if array.shape[0] == 1 == np.ndim(table.values) and np.size(targets.values) > 1:
-            array, rows, columns = array.T, columns, None  # a single feature
+        is_a_vector = array.shape[0] == 1 and np.ndim(table.values) == 1
+        if is_a_vector and np.size(targets.values) > 1:  # a single feature
+            array = array.T
+            rows = columns
+            columns = None
         if sparse.issparse(array) and array.shape[1] > array.shape[0]:
             array = array.tocsc()  # working sets pick out columns
         self.A = self._keep_columns("A", array, columns)
@@ -288,7 +292,8 @@ def _times(A: Any, X: Array) -> Array:
         return apply(A, X)
     used = np.flatnonzero(X.any(axis=0))
     if FEW * len(used) < A.shape[1] and getattr(A, "format", None) != "csr":
-        A, X = A[:, used], X[:, used]
+        A = A[:, used]
+        X = X[:, used]
     return apply(A, X)
 
 
@@ -311,7 +316,8 @@ def _with(term: SmoothTerm, keep: Array, **data: Any) -> Any:
 def _columns(A: Any, keep: Array) -> Any:
     if not sparse.issparse(A):
         return A.take(keep, axis=1)
-    return A[:, keep].toarray() if A.shape[0] * len(keep) <= inputs.SMALL_MATRIX else A[:, keep]
+    is_small = A.shape[0] * len(keep) <= inputs.SMALL_MATRIX
+    return A[:, keep].toarray() if is_small else A[:, keep]
 
 
 def _class_codes(y: Any) -> tuple[Table, list[str]]:
@@ -321,15 +327,20 @@ def _class_codes(y: Any) -> tuple[Table, list[str]]:
     if numeric or np.ma.is_masked(y):
         return table, []
     values = np.asarray(table.values, dtype=object)
-    present = [v for v in values.flat if v is not None and not (isinstance(v, float) and v != v)]
+    present = [v for v in values.flat if not _is_missing(v)]
     if not present or not all(isinstance(v, str) for v in present):
         return table, []
     dtype = y.dtype if hasattr(y, "dtype") else next(iter(getattr(y, "dtypes", [None])))
     ordered = getattr(dtype, "ordered", type(dtype).__name__ == "Enum")  # pandas', or polars'
-    words = sorted(set(map(str, present)), key=list(dtype.categories).index if ordered else None)
+    order = list(dtype.categories).index if ordered else None
+    words = sorted(set(map(str, present)), key=order)
     places = {word: k for k, word in enumerate(words)}
     codes = np.reshape([places.get(v, np.nan) for v in values.flat], values.shape)
     return table._replace(values=codes), words
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value))
 
 
 def _spectral_norm(A: Any) -> float:

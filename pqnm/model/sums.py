@@ -24,14 +24,19 @@ def split(objective: Term, cost: Term | None) -> tuple[SmoothTerm, NonsmoothTerm
     g = [(factor, term) for factor, term in own.pairs if isinstance(term, SmoothTerm)]
     h = [(factor, term) for factor, term in own.pairs if not isinstance(term, SmoothTerm)]
     g = g or [(1.0, Linear(0))]
-    return _one(SmoothSum, g, own.constant, own.sign), _one(NonsmoothSum, h, 0, 1) if h else None
+    smooth = _one(SmoothSum, g, own.constant, own.sign)
+    nonsmooth = _one(NonsmoothSum, h, 0, 1) if h else None
+    return smooth, nonsmooth
 
 
 def whole(objective: Term, cost: Term | None) -> Sum:
     """The two as one sum, without the zero that stands in for a missing g."""
-    a, b = objective.as_sum(), cost.as_sum() if cost else Sum([], [])
+    a = objective.as_sum()
+    b = cost.as_sum() if cost else Sum([], [])
     pairs = [(factor, term) for factor, term in a.pairs + b.pairs if not _is_zero(term)]
-    return Sum([t for _, t in pairs], [f for f, _ in pairs], a.constant + b.constant, a.sign)
+    terms = [term for _, term in pairs]
+    factors = [factor for factor, _ in pairs]
+    return Sum(terms, factors, a.constant + b.constant, a.sign)
 
 
 class _Total(Sum):
@@ -42,7 +47,8 @@ class _Total(Sum):
         """
         total = 0
         for factor, term in zip(self.factors, self.terms, strict=True):
-            if (found := read(term)) is None:
+            found = read(term)
+            if found is None:
                 return None
             total = total + (abs(factor) if bound else factor) * found
         return total
@@ -100,7 +106,8 @@ class NonsmoothSum(_Total, NonsmoothTerm):
 
     def sized(self, name: str, n: int) -> Self:
         total = copy.copy(self)
-        total.terms = terms = tuple(term.sized(name, n) for _, term in self.pairs)
+        terms = tuple(term.sized(name, n) for _, term in self.pairs)
+        total.terms = terms
         if all(term.kinks for term in terms):
             total.kinks = _stacked([(factor, term.kinks) for factor, term in total.pairs], n)
         return total
@@ -123,7 +130,7 @@ class NonsmoothSum(_Total, NonsmoothTerm):
 
 def _one(kind: Any, pairs: Sequence[tuple[float, Any]], constant: float, sign: float) -> Any:
     factors, terms = zip(*pairs, strict=True)
-    lone = (factors, constant, sign) == ((1,), 0, 1)
+    lone = factors == (1,) and constant == 0 and sign == 1
     return terms[0] if lone else kind(terms, factors, constant, sign)
 
 
@@ -132,9 +139,12 @@ def _is_zero(term: Term) -> bool:
 
 
 def _stacked(pairs: Sequence[tuple[float, Kinks]], n: int) -> Kinks:
-    first, scaled = pairs[0][1], [(k.center, f * k.left, f * k.right) for f, k in pairs]
+    first = pairs[0][1]
+    scaled = [(k.center, f * k.left, f * k.right) for f, k in pairs]
     if all(k.K is first.K and np.array_equal(k.center, first.center) for _, k in pairs):
         return Kinks(first.K, first.center, *np.sum(scaled, axis=0)[1:])
     blocks = [sparse.eye_array(n) if k.K is None else sparse.coo_array(k.K) for _, k in pairs]
     K = sparse.vstack(blocks, format="csr")
-    return Kinks(K.toarray() if K.shape[0] * n <= SMALL_MATRIX else K, *np.hstack(scaled))
+    if K.shape[0] * n <= SMALL_MATRIX:
+        K = K.toarray()
+    return Kinks(K, *np.hstack(scaled))

@@ -65,7 +65,8 @@ class Term(Part):
         return Sum([], []) - self
 
     def __mul__(self, factor: Any) -> "Sum":
-        if (factor := inputs.number(f"A multiple of {self}", factor)) < 0:
+        factor = inputs.number(f"A multiple of {self}", factor)
+        if factor < 0:
             raise ValueError(
                 f"A multiple of {self} must not be negative, but it is {factor:g}. "
                 "To raise a Linear or a Smooth, write Maximize(term). A Linear may be subtracted."
@@ -101,12 +102,15 @@ class Term(Part):
             return Box(None, None)
         if not isinstance(bound, Term):
             bound = Sum([], [], inputs.number(f"The bound on {self}", bound))
-        left, right = self.as_sum(), bound.as_sum()
+        left = self.as_sum()
+        right = bound.as_sum()
         if min(left.sign, right.sign) < 0:
             raise ValueError("Maximize marks an objective. In a bound, write the term without it.")
         factors = [side * f for f in left.factors] + [-side * f for f in right.factors]
-        for factor, term in zip(factors, terms := left.terms + right.terms, strict=True):
-            if factor and (hasattr(term, "fun") or not term.convex):
+        terms = left.terms + right.terms
+        for factor, term in zip(factors, terms, strict=True):
+            is_stated_as_convex = term.convex and not hasattr(term, "fun")
+            if factor and not is_stated_as_convex:
                 raise TypeError(
                     f"{term} cannot be bounded: a feasible set must be stated as convex, and this "
                     "term is known only by its values. State the set with ConvexSet, or make the "
@@ -137,7 +141,8 @@ class Sum(Term):
             self.admit(f"term {k + 1} ({type(term).__name__})", term.n, term.labels)
         self.terms = tuple(terms)
         self.factors = tuple(inputs.number("A multiple", factor) for factor in factors)
-        self.constant, self.sign = constant, sign
+        self.constant = constant
+        self.sign = sign
 
     @property
     def inner(self) -> Sequence[Part]:
@@ -146,7 +151,8 @@ class Sum(Term):
     @property
     def pairs(self) -> list[tuple[float, Any]]:
         """Each factor with its term, but for those that are zero."""
-        return [pair for pair in zip(self.factors, self.terms, strict=True) if pair[0]]
+        pairs = zip(self.factors, self.terms, strict=True)
+        return [(factor, term) for factor, term in pairs if factor]
 
     def joined(self, name: str, variables: Variables) -> Self:
         total = super().joined(name, variables)
@@ -166,9 +172,12 @@ class Sum(Term):
                 f"Only a term or a number adds to {self}, not {other!r:.60}.{hint(other)}"
             )
         other = other.as_sum()
-        if min(self.sign, other.sign) < 0 and (side != self.sign * other.sign or self.sign > 0):
+        has_maximize = min(self.sign, other.sign) < 0
+        still_rises = self.sign < 0 and side == self.sign * other.sign
+        if has_maximize and not still_rises:
+            symbol = "+" if side > 0 else "-"
             raise ValueError(
-                f"It is unclear which way {self} {'+' if side > 0 else '-'} {other} should go. "
+                f"It is unclear which way {self} {symbol} {other} should go. "
                 "For a gain net of a cost, write Maximize(gain) - cost."
             )
         turn = self.sign * other.sign * side
@@ -290,7 +299,9 @@ class SmoothTerm(Term):
     @property
     def affine(self) -> bool:  # type: ignore[override]
         """Whether the gradient is the same everywhere."""
-        diagonal = self.diagonal(self.n or 1) if self.quadratic and self.convex else None
+        if not (self.quadratic and self.convex):
+            return False
+        diagonal = self.diagonal(self.n or 1)
         return diagonal is not None and not diagonal.any()
 
     def value(self, X: Array) -> Array:
@@ -347,7 +358,9 @@ def quadratic(H: Any, q: Array, x: Any) -> Any:
     import cvxpy as cp
 
     total = cp.Constant(0) if H is None else cp.quad_form(x, H / 2, assume_PSD=True)
-    return total + (np.zeros(x.size) + q) @ x if np.any(q) else total
+    if np.any(q):
+        total = total + (np.zeros(x.size) + q) @ x
+    return total
 
 
 def hint(value: Any) -> str:
