@@ -46,7 +46,9 @@ def data(seed: int = 0) -> tuple[Array, Array, Array]:
         [(2, 5, 5), (2, 5), (5, 5)]
     """
     rng = np.random.default_rng(inputs.whole("seed", seed, 0))
-    M, q, B = (rng.standard_normal(shape) for shape in ((2, 5, 5), (2, 5), (5, 5)))
+    M = rng.standard_normal((2, 5, 5))
+    q = rng.standard_normal((2, 5))
+    B = rng.standard_normal((5, 5))
     return np.einsum("ijl,ikl->ijk", M, M), q, B  # not BLAS, whose rounding depends on the CPU
 
 

@@ -65,13 +65,15 @@ class StandardProblem(Problem):
     def __init__(
         self, name: str, variant: str, definition: Definition, delta: float = DELTA, seed: int = 0
     ) -> None:
-        n, m = definition.n, len(definition.objectives)
+        n = definition.n
+        m = len(definition.objectives)
         lower, upper = (np.full(n, b, dtype=float) for b in (definition.lower, definition.upper))
         smooth = [Smooth(*g, convex=name in _ALL_CONVEX) for g in definition.objectives]
         super().__init__(smooth, nonsmooth(variant, m, n, delta, seed), Box(lower, upper), n=n)
         self.name = name
         self.variant = variant
-        self.delta, self.seed = delta, seed
+        self.delta = delta
+        self.seed = seed
         usual = (n, delta, seed) == (_ALL[name]().n, DELTA, 0)
         self.one_point_front = name in ONE_POINT[variant] if usual else None
         self.source = definition.source
@@ -114,7 +116,8 @@ class StandardProblem(Problem):
         """
         import moocore
 
-        m, pareto_set = len(self._definition.objectives), self._definition.pareto_set
+        m = len(self._definition.objectives)
+        pareto_set = self._definition.pareto_set
         _check_integer("n_points", n_points, m)
         if pareto_set is None or self.variant != "plain":
             return None
@@ -167,7 +170,8 @@ def get(
         >>> get("TOI4", "robust").one_point_front
         True
     """
-    key, kind = str(name).upper(), str(variant).lower()
+    key = str(name).upper()
+    kind = str(variant).lower()
     if key not in _ALL:
         known = ", ".join(names() + names(hard=True))
         raise ValueError(f"name: there is no problem {name!r}. Choose from {known}.")
@@ -180,7 +184,8 @@ def get(
     build = _ALL[key]
     if n is not None:
         _check_integer("n", n, 2)
-    definition = build(int(n)) if n and inspect.signature(build).parameters else build()
+    takes_n = bool(inspect.signature(build).parameters)
+    definition = build(int(n)) if n is not None and takes_n else build()
     if n not in (None, definition.n):
         raise ValueError(f"n: {key} always has {definition.n} variables, not {n}.")
     return StandardProblem(key, kind, definition, delta, int(seed))

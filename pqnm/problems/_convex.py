@@ -59,7 +59,8 @@ def jos1(n: int = 50) -> Definition:
 
 def lfr1(n: int = 10) -> Definition:
     """The linear function of rank 1: every objective depends on x through Σ j·x_j alone."""
-    i, j = np.arange(1.0, 5), np.arange(1.0, n + 1)
+    i = np.arange(1.0, 5)
+    j = np.arange(1.0, n + 1)
     g = [squares([k * j], 1) for k in i]
     source = "Moré, Garbow and Hillstrom (1981)"
     return Definition(source, n, -1, 1, g, lambda w: j * (w @ (1 / i)) / (j @ j))

@@ -21,8 +21,14 @@ def dtlz2() -> Definition:
     def coordinate(i: int) -> Objective:
         def sphere(x: Array) -> tuple[float, ...]:
             """Coordinate i of the unit vector, and its derivatives by the two angles."""
-            (c1, c2), (s1, s2) = np.cos(np.pi / 2 * x[:2]), np.sin(np.pi / 2 * x[:2])
-            return ((c1 * c2, -s1 * c2, -c1 * s2), (c1 * s2, -s1 * s2, c1 * c2), (s1, c1, 0))[i]
+            c1, c2 = np.cos(np.pi / 2 * x[:2])
+            s1, s2 = np.sin(np.pi / 2 * x[:2])
+            coordinates = [
+                (c1 * c2, -s1 * c2, -c1 * s2),
+                (c1 * s2, -s1 * s2, c1 * c2),
+                (s1, c1, 0),
+            ]
+            return coordinates[i]
 
         def radius(x: Array) -> float:
             return 1 + np.square(x[2:] - 0.5).sum()
@@ -79,7 +85,8 @@ def mop2(n: int = 4) -> Definition:
 
 def mop3() -> Definition:
     """Poloni's problem, with a front in two pieces."""
-    S, C = np.array([[0.5, 1], [1.5, 2]]), np.array([[2, 1.5], [1, 0.5]])
+    S = np.array([[0.5, 1], [1.5, 2]])
+    C = np.array([[2, 1.5], [1, 0.5]])
     target = S @ np.sin([1, 2]) - C @ np.cos([1, 2])
 
     def miss(x: Array) -> Array:

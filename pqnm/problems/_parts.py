@@ -42,7 +42,8 @@ def linear(q: ArrayLike, c: float = 0.0) -> Objective:
 
 def distance(center: ArrayLike, weight: ArrayLike = 1.0, c: float = 0.0) -> Objective:
     """Σ weight_j (x_j − center_j)² + c."""
-    a, w = np.array(center, dtype=float), np.array(weight, dtype=float)
+    a = np.array(center, dtype=float)
+    w = np.array(weight, dtype=float)
     return Objective(
         lambda x: (w * (x - a)) @ (x - a) + c,
         lambda x: 2 * w * (x - a),
@@ -52,7 +53,9 @@ def distance(center: ArrayLike, weight: ArrayLike = 1.0, c: float = 0.0) -> Obje
 
 def squares(rows: ArrayLike, b: ArrayLike, weight: ArrayLike = 1.0, c: float = 0.0) -> Objective:
     """Σ weight_k (rows_kᵀx − b_k)² + c."""
-    A, t, w = (np.array(v, dtype=float) for v in (rows, b, weight))
+    A = np.array(rows, dtype=float)
+    t = np.array(b, dtype=float)
+    w = np.array(weight, dtype=float)
     return Objective(
         lambda x: (w * np.square(A @ x - t)).sum() + c,
         lambda x: 2 * (w * (A @ x - t)) @ A,

@@ -33,7 +33,7 @@ class Archive:
         ledger = self.ledger
         new = ledger.samples[self._n_ranked :]
         self._n_ranked = len(ledger.samples)
-        known = self._best + [s for s in new if ledger.is_feasible(s) and self.limits.met_by(s.F)]
+        known = self._best + [sample for sample in new if self.counts(sample)]
         if len(known) > len(self._best):
             is_best = nondominated(values_of(known))
             self._best = [sample for sample, stays in zip(known, is_best, strict=True) if stays]

@@ -51,7 +51,8 @@ class Conditions:
         return np.vstack([*gradients, self._signs[:, None] * rows])
 
     def _lay_out(self, sizes: list[int]) -> None:
-        region, n = self._problem.region, self._problem.n
+        region = self._problem.region
+        n = self._problem.n
         sides = [c.sides(size) for c, size in zip(self._functions, sizes, strict=True)]
         lower, upper = np.hstack([*sides, [region.lower[n:], region.upper[n:]]])
         is_equal = lower == upper

@@ -140,7 +140,8 @@ class Ledger:
         leeway = self._equation_leeway
         if not len(leeway):
             leeway = EQUAL * abs(self.conditions.bounds)
-        return np.where(is_equation, abs(values) * (abs(values) > leeway), np.maximum(values, 0))
+        beyond_leeway = abs(values) * (abs(values) > leeway)
+        return np.where(is_equation, beyond_leeway, np.maximum(values, 0))
 
     def is_feasible(self, sample: Sample) -> bool:
         return sample.is_finite and not self.misses(sample).any()
@@ -160,7 +161,8 @@ class Ledger:
         """
         self._noisy_at = np.minimum(self._noisy_at, abs(centre.F))
         way = abs(generic_direction(len(centre.u)))
-        way = way / way.max() * np.where(centre.u - self.lower < self.upper - centre.u, 1, -1)
+        inwards = np.where(centre.u - self.lower < self.upper - centre.u, 1, -1)
+        way = way / way.max() * inwards
         line = self.at_each(centre.u + np.outer(NOISE_LINE, way * self.sizes(centre)))
         values = np.array([sample.values for sample in line])
         if not np.isfinite(values).all():
@@ -223,8 +225,9 @@ class Ledger:
         is_seen = np.any(abs(slopes) * self._step * sizes > rounding[:, None], axis=0)
         unseen = np.flatnonzero(~is_seen & (sizes < NEAR_ZERO) & (self.upper > self.lower))
         if len(unseen):
-            self._sizes[sample] = sizes = sizes.copy()
+            sizes = sizes.copy()
             sizes[unseen] = np.minimum(WIDE * sizes[unseen], 1)
+            self._sizes[sample] = sizes
             slopes[:, unseen] = self._differences(sample, unseen, sizes)[:, unseen]
         return slopes
 
@@ -232,7 +235,8 @@ class Ledger:
         """The nearest that are known, which cost no call."""
         if not self._slopes:
             return None
-        return self._slopes[min(self._slopes, key=lambda s: float(np.linalg.norm(s.u - sample.u)))]
+        nearest = min(self._slopes, key=lambda s: float(np.linalg.norm(s.u - sample.u)))
+        return self._slopes[nearest]
 
     def _differences(self, sample: Sample, free: Array, sizes: Array) -> Array:
         """Forwards; or backwards at an upper bound, or where the functions have no value ahead."""

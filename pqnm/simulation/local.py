@@ -47,7 +47,8 @@ def improved(ledger: Ledger, question: Question, start: Sample, tolerance: float
             break
         ledger.review_the_noise(best)
         task = Task(ledger, question, best, tolerance)
-        if (prices := task.prices_at(best)) is not None:
+        prices = task.prices_at(best)
+        if prices is not None:
             return Visit(best, prices)
         if not (has_gained and rounds_left):
             break
@@ -130,12 +131,16 @@ class Task:
         self._sizes = reach * ledger.sizes(start)
         sizes = np.linalg.norm(slopes * self._sizes, axis=1)
         sizes = np.where(sizes > 0, sizes, abs(M) @ ledger.spread)
-        sizes[0] = sizes[self._is_aim] = 1.0 if self._has_target else sizes[0] or 1.0
+        if self._has_target:
+            sizes[0] = 1.0
+            sizes[self._is_aim] = 1.0
+        elif sizes[0] == 0:
+            sizes[0] = 1.0
         self._M = M / sizes[:, None]
         self._b = b / sizes
         self._is_redundant = _redundant(slopes * self._sizes / sizes[:, None], self._is_equation)
         self._T = np.where(self._is_aim, -1.0, 0.0)
-        self._T[0] = self._has_target
+        self._T[0] = 1.0 if self._has_target else 0.0
 
         self._noise = abs(self._M) @ ledger.noise
         self._accuracy = max(tolerance**2, self._noise[0], *self._noise[self._is_aim])
@@ -172,7 +177,8 @@ class Task:
 
     def _penalised(self, sample: Sample) -> float:
         """The scaled merit, with a fine on what is violated."""
-        rows = self._rows(sample, self._shortfall(sample) if sample.is_finite else 0)
+        shortfall = self._shortfall(sample) if sample.is_finite else 0
+        rows = self._rows(sample, shortfall)
         missed = np.where(self._is_equation, abs(rows), np.maximum(rows, 0))
         return float(rows[0] + FINE * missed[1:].sum())
 
@@ -243,11 +249,14 @@ class Task:
         strongest = pulls[:-1][~is_held].max(initial=0)
         allowed = self._tolerance * (10 * pulls + strongest / 10) + error
         reach = 2 * max(self._tolerance, 2 * ledger.step)
-        for j in np.flatnonzero(~is_held & (abs(left) > allowed)[:-1]):
-            step = -reach * np.sign(left[j]) * self._sizes * (np.arange(len(is_held)) == j)
+        is_unbalanced = ~is_held & (abs(left) > allowed)[:-1]
+        for j in np.flatnonzero(is_unbalanced):
+            axis = np.arange(len(is_held)) == j
+            step = -reach * np.sign(left[j]) * self._sizes * axis
             probe = ledger.beside(sample, step)
             gain = multipliers @ (self._M @ (sample.values - probe.values))
-            if not gain <= noise + EPS * abs(multipliers) @ abs(self._M) @ abs(sample.values):
+            rounding = EPS * abs(multipliers) @ abs(self._M) @ abs(sample.values)
+            if not gain <= noise + rounding:
                 return None
         return np.maximum(multipliers @ self._M[:, : len(sample.F)], 0)
 
@@ -274,7 +283,8 @@ class Task:
         multipliers = np.eye(len(rows))[0]
         multipliers[binds] = of_binds
         multipliers[equations] -= of_equations
-        is_held = np.isin(np.arange(len(sample.u)), np.append(low[of_low > 0], high[of_high > 0]))
+        held = np.append(low[of_low > 0], high[of_high > 0])
+        is_held = np.isin(np.arange(len(sample.u)), held)
         return multipliers, is_held
 
 

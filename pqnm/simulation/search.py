@@ -46,7 +46,8 @@ class Search(Archive):
     def begin(self) -> None:
         """Sample the origin and random points, until one of them is feasible."""
         ledger = self.ledger
-        n, m = ledger.problem.n, ledger.problem.m
+        n = ledger.problem.n
+        m = ledger.problem.m
         ledger.at_points(ledger.origin[None])
         count = min(SAMPLES * (n + m), evaluations.current().calls_left() / 10)
         ledger.at_each(self._chance.points(int(count)))
@@ -55,7 +56,8 @@ class Search(Archive):
         if not any(sample.is_finite for sample in ledger.samples):
             raise NothingFeasible
         ledger.measure_the_spread()
-        bounds, leeway = self.limits.bounds, self.limits.leeway
+        bounds = self.limits.bounds
+        leeway = self.limits.leeway
         sizes = np.minimum(ledger.spread[:m], np.where(bounds != 0, abs(bounds), 1))
         self.limits = self.limits._replace(leeway=leeway + ROUNDING * sizes)
         question = Question(1 / self.span(), self.limits)
@@ -98,7 +100,9 @@ class Search(Archive):
     def untied(self, visit: Visit, weights: Array, tolerance: float) -> Visit:
         """A point that is as good in the objectives with a weight, and plainly better in others."""
         sample = visit.sample
-        is_idle = weights == 0 if visit.prices is None else (weights == 0) & (visit.prices == 0)
+        is_idle = weights == 0
+        if visit.prices is not None:
+            is_idle &= visit.prices == 0
         if not is_idle.any() or not self.counts(sample):
             return visit
         span = self.span()
@@ -133,11 +137,12 @@ class Search(Archive):
                     self._chance.vary(1)
             elif is_exploring and self._quiet < waves:
                 self._explore(n_points)
-            elif not (self._follow_a_lead(n_points) or self._fill_a_gap(n_points, runs=True)):
-                if self._quiet < waves:
-                    self._explore(n_points)
-                elif not self._try_again():
-                    return
+            elif self._follow_a_lead(n_points) or self._fill_a_gap(n_points, runs=True):
+                continue
+            elif self._quiet < waves:
+                self._explore(n_points)
+            elif not self._try_again():
+                return
 
     def _try_again(self) -> bool:
         """One more run from a point that has not been shown to be stationary, if there is one."""
@@ -177,7 +182,8 @@ class Search(Archive):
                 return True
         gap = self._largest_gap(n_points)
         k = int(distances.argmax())
-        if distances[k] <= max(gap[0] if gap else 0, 2 * self._spacing(n_points)):
+        widest = gap[0] if gap else 0
+        if distances[k] <= max(widest, 2 * self._spacing(n_points)):
             return False
         self.enter(self.aim(F[k], leads[k]))
         return True
@@ -216,7 +222,8 @@ class Search(Archive):
         k = int(distances.argmax())
         if distances[k] <= self.near:
             return None
-        a, b = members[first[k]], members[second[k]]
+        a = members[first[k]]
+        b = members[second[k]]
         return distances[k], sites[k] * span, a.u + shares[k] * (b.u - a.u)
 
     def _explore(self, n_points: int) -> None:
@@ -233,7 +240,8 @@ class Search(Archive):
         improved(ledger, question, start, 100 * TOLERANCE)
         after = values_of(self.best()) / span
         gains = (before[:, None] - after).max(axis=2).min(axis=0)
-        self._quiet = 0 if gains.max() > self._spacing(n_points) / 2 else self._quiet + 1
+        has_found_more = gains.max() > self._spacing(n_points) / 2
+        self._quiet = 0 if has_found_more else self._quiet + 1
         self._explored += len(ledger.samples) - calls
 
 

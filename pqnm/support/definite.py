@@ -35,13 +35,15 @@ def semidefinite(name: str, Q: Any, residue: float = RESIDUE) -> Any:
     Q = (Q + Q.T) / 2
     if not sparse.issparse(Q) and is_definite(Q):
         return Q
-    diagonal, row_sums = Q.diagonal(), abs(Q).sum(axis=1)
+    diagonal = Q.diagonal()
+    row_sums = abs(Q).sum(axis=1)
     if np.all(2 * diagonal >= row_sums * (1 - CHOLESKY_ERROR)):  # Gershgorin
         return Q
     empty = (diagonal <= 0) & (row_sums <= residue * row_sums.max())
     if empty.any():
         Q = _scaled(Q, 1.0 - empty)
-    unit = np.sqrt(np.where(empty, row_sums.max(), np.where(diagonal, abs(diagonal), row_sums)))
+    sizes = np.where(diagonal != 0, abs(diagonal), row_sums)
+    unit = np.sqrt(np.where(empty, row_sums.max(), sizes))
     S = _scaled(Q, 1 / unit)
     if np.all(empty | (diagonal > 0)):
         if sparse.issparse(S):  # a repair would fill it in, so only a residue is let through
@@ -54,12 +56,15 @@ def semidefinite(name: str, Q: Any, residue: float = RESIDUE) -> Any:
         else:
             values, vectors = np.linalg.eigh(S)
             if values[0] >= -SIX_DIGITS * values[-1]:
-                repair = _scaled((vectors * np.minimum(values, 0)) @ vectors.T, unit * ~empty)
+                negative_part = (vectors * np.minimum(values, 0)) @ vectors.T
+                repair = _scaled(negative_part, unit * ~empty)
                 return Q - (repair + repair.T) / 2
-    like = unit.max() < LIKE_UNITS * unit.min()
+    has_like_units = unit.max() < LIKE_UNITS * unit.min()
+    scaling = "" if has_like_units else "scaled to a unit diagonal, "
+    smallest = _smallest_eigenvalue(Q if has_like_units else S)
     raise ValueError(
-        f"{name} is not positive semidefinite: {'' if like else 'scaled to a unit diagonal, '}"
-        f"its smallest eigenvalue is {_smallest_eigenvalue(Q if like else S):.3g}. If that comes "
+        f"{name} is not positive semidefinite: {scaling}"
+        f"its smallest eigenvalue is {smallest:.3g}. If that comes "
         "from rounding, give more digits, or add a little to the diagonal."
     )
 

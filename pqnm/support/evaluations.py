@@ -41,13 +41,22 @@ class Cache:
 
     def entries(self, X: Array) -> list[Entry]:
         """The entry of each row of X."""
-        if (asked := (len(X), X.tobytes())) == self._last[0]:
-            return self._last[1]
+        asked = len(X), X.tobytes()
+        last_asked, last_found = self._last
+        if asked == last_asked:
+            return last_found
         if self._size > CAPACITY:
-            self._new, self._old, self._size = {}, self._new, 0
-        new, old, before = self._new, self._old, len(self._new)
-        keys = [x.tobytes() for x in X + 0.0]  # adding 0 turns −0 into 0
-        found = [new[key] if key in new else new.setdefault(key, old.get(key, {})) for key in keys]
+            self._old = self._new
+            self._new = {}
+            self._size = 0
+        new = self._new
+        before = len(new)
+        found = []
+        for x in X + 0.0:  # adding 0 turns −0 into 0
+            key = x.tobytes()
+            if key not in new:
+                new[key] = self._old.get(key, {})
+            found.append(new[key])
         self._size += (len(new) - before) * (X.shape[1] + BOOKKEEPING)
         self._last = asked, found
         return found
@@ -90,7 +99,9 @@ class Cache:
             self.is_closed = False
 
     def expired(self) -> bool:
-        return self.is_spent or (self.deadline is not None and time.monotonic() > self.deadline)
+        if self.is_spent:
+            return True
+        return self.deadline is not None and time.monotonic() > self.deadline
 
     def reason(self) -> str:
         """Why it has expired."""
@@ -112,7 +123,8 @@ class Cache:
     @contextmanager
     def on_the_clock(self) -> Iterator[None]:
         """Within this, a call after the deadline raises `OutOfTime`."""
-        before, self.strict = self.strict, self.deadline is not None
+        before = self.strict
+        self.strict = self.deadline is not None
         try:
             yield
         finally:

@@ -25,7 +25,9 @@ class Workers:
         import joblib
 
         deadline = evaluations.current().deadline
-        until = deadline and deadline - time.monotonic() + time.time()  # machines share this clock
+        until = None
+        if deadline is not None:
+            until = deadline - time.monotonic() + time.time()  # machines share this clock
         lazy = joblib.parallel.get_active_backend()[0].supports_return_generator
         kind = "generator" if lazy else "list"
         run = joblib.Parallel(self.n_jobs, return_as=kind, max_nbytes=None)
@@ -33,5 +35,6 @@ class Workers:
 
 
 def _timed(until: float | None, function: Callable[..., Any], *task: Any) -> Any:
-    with evaluations.opened(evaluations.Cache(until and until - time.time())):
+    seconds = None if until is None else until - time.time()
+    with evaluations.opened(evaluations.Cache(seconds)):
         return function(*task)

@@ -11,13 +11,17 @@ class Progress(AbstractContextManager["Progress"]):
     """`wanted` is the option `progress`. With no total, the bar only counts."""
 
     def __init__(self, total: int | None, wanted: bool | None, unit: str) -> None:
-        self.shown = bool(wanted or (wanted is None and screen() and not _a_bar_is_open()))
+        if wanted is None:
+            self.shown = bool(screen()) and not _a_bar_is_open()
+        else:
+            self.shown = bool(wanted)
         self._bar = None
         if self.shown:
             from tqdm import tqdm
 
             file = screen() or sys.stderr
-            leave, delay = bool(wanted or _kernel()), 0 if wanted else DELAY
+            leave = bool(wanted or _kernel())
+            delay = 0 if wanted else DELAY
             self._bar = tqdm(
                 total=total, unit=unit, file=file, leave=leave, delay=delay, miniters=0
             )
@@ -32,11 +36,16 @@ class Progress(AbstractContextManager["Progress"]):
 
     def reach(self, count: int) -> None:
         """Go on to this count. The last step is left for `finish`, since more work may follow."""
-        if (bar := self._bar) is not None:
-            bar.update(max(min(count, bar.total - 1 if bar.total else count) - bar.n, 0))
+        bar = self._bar
+        if bar is None:
+            return
+        if bar.total:
+            count = min(count, bar.total - 1)
+        bar.update(max(count - bar.n, 0))
 
     def finish(self) -> None:
-        if (bar := self._bar) is not None and bar.total:
+        bar = self._bar
+        if bar is not None and bar.total:
             bar.update(bar.total - bar.n)
 
     def __exit__(self, *_: object) -> None:
@@ -54,9 +63,12 @@ def screen() -> TextIO | None:
 
     Programs that run notebooks, such as papermill and nbval, allow no input.
     """
-    if kernel := _kernel():
-        return sys.stdout if kernel.get_parent().get("content", {}).get("allow_stdin") else None
-    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
+    kernel = _kernel()
+    if kernel:
+        is_live = kernel.get_parent().get("content", {}).get("allow_stdin")
+        return sys.stdout if is_live else None
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return sys.stderr if is_terminal else None
 
 
 def _kernel() -> Any:
