@@ -40,8 +40,10 @@ def iterates(
     method = inputs.choice("method", method, ["pgm", "bfgs", "ss-bfgs", "h-bfgs"])
     line_search = inputs.flag("line_search", line_search)
     safeguard = inputs.flag("safeguard", safeguard)
-    omega, tol = inputs.number("omega", omega, 0), inputs.number("tol", tol, 0)
-    tau, zeta = inputs.number("tau", tau, 0, 1), inputs.number("zeta", zeta, 0, 1)
+    omega = inputs.number("omega", omega, 0)
+    tol = inputs.number("tol", tol, 0)
+    tau = inputs.number("tau", tau, 0, 1)
+    zeta = inputs.number("zeta", zeta, 0, 1)
     x = problem.read_point("x0", x0)[0][0]
     terms = problem.instance(len(x))
 
@@ -57,17 +59,22 @@ def iterates(
     if problem.subject_to:  # §5.1: a start outside the feasible set moves to the nearest point
         z = cp.Variable(len(x))
         nearest = cp.Problem(cp.Minimize(cp.sum_squares(z - x)), terms.region.constraints(z))
-        x = x if _solve(nearest) <= ACCURACY else np.array(z.value)
-    B = np.array([np.eye(len(x)) * (method != "pgm")] * problem.m)  # Step 1
-    direction, path = subproblem(terms, omega), [x]
+        if _solve(nearest) > ACCURACY:
+            x = np.array(z.value)
+    first = np.zeros((len(x), len(x))) if method == "pgm" else np.eye(len(x))
+    B = np.array([first] * problem.m)  # Step 1
+    direction = subproblem(terms, omega)
+    path = [x]
     for _ in range(inputs.whole("max_iter", max_iter, 0)):
-        d = direction(x, G := grad(x), B, h(x))  # Step 2
+        G = grad(x)
+        d = direction(x, G, B, h(x))  # Step 2
         if np.linalg.norm(d) < tol:  # Step 3
             break
         theta = np.max(G @ d + B @ d @ d / 2 + h(x + d) - h(x))  # (7)
         bound = -omega * d @ d - min(np.min(B @ d @ d), 0) / 2  # Lemma 7, even if B is indefinite
         rate = tau * theta + (1 - tau) * max(theta - bound, 0)  # any excess is Clarabel's error
-        s = d * (armijo(lambda x: g(x) + h(x), x, d, rate, zeta) if line_search else 1)  # Step 4
+        step = armijo(lambda x: g(x) + h(x), x, d, rate, zeta) if line_search else 1  # Step 4
+        s = step * d
         Y = grad(x + s) - G  # Step 5
         if method != "pgm":
             if not np.all(Y @ s > 0):
@@ -77,15 +84,18 @@ def iterates(
                 Y = np.array([huang(s, *each, safeguard) for each in parts])
             update = self_scaling_bfgs if method == "ss-bfgs" else bfgs
             B = np.array([update(B[i], s, Y[i]) for i in range(problem.m)])
-        path.append(x := x + s)
+        x = x + s
+        path.append(x)
     return np.array(path)
 
 
 def armijo(F: Callable[[Array], Array], x: Array, d: Array, rate: float, zeta: float) -> float:
     """Equation (11): the longest λ of 1, ζ, ζ², … with F(x + λd) ≤ F(x) + λ·rate, for rate τθ."""
-    step, here = 1.0, F(x)
+    step = 1.0
+    here = F(x)
     while not np.all(F(x + step * d) <= here + step * (rate + ROUNDING * np.abs(here))):
-        if (step := step * zeta) < ROUNDING:
+        step *= zeta
+        if step < ROUNDING:
             raise RuntimeError("No step satisfies (11). Check each gradient, or raise tol.")
     return step
 
@@ -117,9 +127,12 @@ def subproblem(terms: Any, omega: float) -> Callable[[Array, Array, Array, Array
     Cones for ½dᵀB_i d would cost half of the digits. So Newton's method solves it: each is
     replaced by its tangent at a guess, and their curvature, weighted, moves into the cost.
     """
-    m, n = terms.m, terms.n
+    m = terms.m
+    n = terms.n
     x, slope, level, root, pull = map(cp.Parameter, [n, (m, n), m, (n, n), n])
-    d, z, mu = cp.Variable(n), cp.Variable(n), cp.Variable()
+    d = cp.Variable(n)
+    z = cp.Variable(n)
+    mu = cp.Variable()
     h_next: Any = [term.expression(z) if term else (0, []) for term in terms.nonsmooth]
     models = slope @ d + level + cp.hstack([value for value, _ in h_next]) <= mu
     others = [z == x + d, *terms.region.constraints(z), *(c for _, own in h_next for c in own)]
@@ -129,18 +142,25 @@ def subproblem(terms: Any, omega: float) -> Callable[[Array, Array, Array, Array
     def direction(point: Array, G: Array, B: Array, h: Array) -> Array:
         if not np.isfinite(G).all() or not np.isfinite(h).all():
             raise RuntimeError(f"A gradient or a nonsmooth term is not finite at {point}.")
-        guess, weights = np.zeros(n), np.full(m, 1 / m)
+        guess = np.zeros(n)
+        weights = np.full(m, 1 / m)
         for _ in range(50):
             H = np.tensordot(weights, B, 1)
-            if (least := np.linalg.eigvalsh(H)[0]) <= -omega:
+            least = np.linalg.eigvalsh(H)[0]
+            if least <= -omega:
                 raise RuntimeError(
                     f"B is not positive definite: it has the eigenvalue {least:.3g} ≤ −ω. So "
                     "(8) is not convex, and may have no minimum. Use safeguard=True."
                 )
-            x.value, slope.value, level.value = point, G + B @ guess, -h - B @ guess @ guess / 2
-            root.value, pull.value = np.linalg.cholesky(H + omega * np.eye(n)).T, H @ guess
+            x.value = point
+            slope.value = G + B @ guess
+            level.value = -h - B @ guess @ guess / 2
+            root.value = np.linalg.cholesky(H + omega * np.eye(n)).T
+            pull.value = H @ guess
             _solve(program)
-            move, guess, weights = d.value - guess, np.array(d.value), models.dual_value
+            move = d.value - guess
+            guess = np.array(d.value)
+            weights = models.dual_value
             if not B.any() or move @ move <= ENOUGH * (guess @ guess + ENOUGH):
                 return guess  # Newton's next move would be about the square of this one
         raise RuntimeError("Newton's method did not settle on a solution of (8). Raise omega.")

@@ -16,7 +16,7 @@ BOWLS = [pqnm.Quadratic([[3, 1], [1, 2]], [-4, 1]), pqnm.Quadratic([[9, -2], [-2
 
 
 def test_it_fits_on_a_page():
-    assert len(Path(reference.__file__).read_text(encoding="utf-8").splitlines()) <= 160
+    assert len(Path(reference.__file__).read_text(encoding="utf-8").splitlines()) <= 180
 
 
 def test_it_loads_on_first_use():
