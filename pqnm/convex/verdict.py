@@ -26,7 +26,8 @@ class Residuals(NamedTuple):
 
 
 def residuals(program: Program, weights: Array, found: Solution) -> Residuals:
-    z, dual = found.z, found.dual
+    z = found.z
+    dual = found.dual
     AT, abs_AT = program.transposed
     row_sizes = abs(program.b) + program.abs_A @ abs(z)
     violation = abs(program.b - program.A @ z - found.slack)

@@ -105,7 +105,8 @@ class Instance:
             else:
                 variables = self.cvxpy_model.layout.variables
                 x = self.cvxpy_model.x
-            objectives, definitions = [], []
+            objectives = []
+            definitions = []
             for g, h in zip(self.smooth, self.nonsmooth, strict=True):
                 terms = [g] if h is None else [g, h]
                 value, own = Sum(terms, [1.0] * len(terms)).expression(x)

@@ -74,7 +74,8 @@ class ConvexFront:
             return self._front([], None)
         if self._ends is None:
             return self._front(self._on_the_way_to_the_ends(), None)
-        log, ends = self._log, self._ends
+        log = self._log
+        ends = self._ends
         points = log.front(ends.span, self._kept)
         if self._error is None and len(points) > self._n_points:
             first = [*dict.fromkeys([*self._kept, *ends_among(log, ends, self._kept)])]
@@ -198,7 +199,8 @@ class ConvexFront:
 
     def _check(self, points: list[Answer]) -> None:
         assert self._log is not None and self._ends is not None
-        ends, names = self._ends, self._call.instance.names
+        ends = self._ends
+        names = self._call.instance.names
         for i in self._unsure:
             self.doubts.append(f"The best value of {names[i]} could not be confirmed.")
         if points and (self._error is not None or self._n_points >= len(names)):
@@ -239,7 +241,9 @@ class ConvexFront:
         return [point for point, count in zip(points, counts, strict=True) if count]
 
     def _front(self, points: list[Answer], error: float | None) -> Front:
-        call, log, ends = self._call, self._log, self._ends
+        call = self._call
+        log = self._log
+        ends = self._ends
         points = sorted(points, key=lambda point: tuple(point.F))
         known = [*(log.solves if log else []), *points, *(ends.points if ends else [])]
         place = {answer: k for k, answer in enumerate(dict.fromkeys(known))}

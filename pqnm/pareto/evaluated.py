@@ -52,7 +52,8 @@ def best_instead_of(run: Result, call: Call, given: Array, weights: Array | None
 
 def _in_the_cache(call: Call, given: Array) -> Evaluated:
     """Those at which the descent has called all of the user's functions."""
-    problem, cache = call.instance, evaluations.current()
+    problem = call.instance
+    cache = evaluations.current()
     X = cache.points(problem.n)
     X = X[~problem.region.breaks_a_row(X)] if not problem.region.curved else X[:0]
     with cache.closed(), np.errstate(all="ignore"):  # a function that was not called gives NaN

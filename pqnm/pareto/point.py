@@ -91,7 +91,9 @@ def pareto_point(
         try:
             run, doubts, remarks = _find(call, given, weights)
         except evaluations.OutOfTime:
-            run, doubts, remarks = _unreached(call), [], []
+            run = _unreached(call)
+            doubts = []
+            remarks = []
         if not run.success and call.has_functions and not call.can_simulate:
             run = evaluated.best_instead_of(run, call, given, weights)
         if not run.success and evaluations.current().expired():

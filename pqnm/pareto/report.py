@@ -37,7 +37,8 @@ def as_result(call: Call, answer: Answer, is_success: bool, is_rate: Array) -> R
     problem = call.instance
     status, message = _FAILURES.get(answer.status, ("subproblem_failed", NO_POINT))
     if is_success:
-        status, message = "converged", _CHECKED
+        status = "converged"
+        message = _CHECKED
     weights = answer.prices / (answer.prices.sum() or 1)
     has_rates = is_success and not answer.is_corner
     result = Result(

@@ -28,7 +28,8 @@ class Halfspaces(NamedTuple):
 
     def beyond(self, f: Array) -> tuple[Array, Array]:
         """For each point, the plane that it passes furthest, and by how much."""
-        which, depth = [], []
+        which = []
+        depth = []
         for some in np.array_split(f, 1 + len(f) * len(self.levels) // TABLE):
             table = self.levels - some @ self.normals.T
             which.append(table.argmax(axis=1))

@@ -115,7 +115,8 @@ class SimulatedPoint:
 
     def find(self) -> Result | None:
         """None if the time or the calls ran out before any point met the limits."""
-        search, ledger = self.search, self.search.ledger
+        search = self.search
+        ledger = self.search.ledger
         try:
             with evaluations.current().on_the_clock():
                 self._question = self._state_the_question()
@@ -143,7 +144,8 @@ class SimulatedPoint:
 
     def _improve(self, question: Question) -> None:
         """From the best sample; and then from others, in case that leads to a local minimiser."""
-        search, ledger = self.search, self.search.ledger
+        search = self.search
+        ledger = self.search.ledger
         first = ranked(ledger, question, ledger.samples)[0]
         self._best = improved(ledger, question, first, TOLERANCE)
         quiet = 0
@@ -202,7 +204,8 @@ def _spread_out(ranked: list[Sample], first: Sample) -> list[Sample]:
 
 
 def _nothing_feasible(call: Call, search: Search, given: Array) -> ValueError:
-    ledger, problem = search.ledger, call.instance
+    ledger = search.ledger
+    problem = call.instance
     finite = [sample for sample in ledger.samples if sample.is_finite]
     tried = f"of the {len(ledger.samples)} that were tried"
     if not finite:

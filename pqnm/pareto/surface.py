@@ -110,7 +110,8 @@ def spread_out(
     """Those that come `first`, and then each time the one that is farthest from the rest."""
     chosen = list(first[:count]) or list(points[:1])
     if len(points) > len(chosen):
-        f, known = values_of(points) / span, values_of(chosen) / span
+        f = values_of(points) / span
+        known = values_of(chosen) / span
         chosen += [points[k] for k in farthest(f, known, count - len(chosen), SAME)]
     return chosen
 
@@ -156,7 +157,8 @@ def _planes_through(log: Log, sites: Array, least: Array, span: Array) -> tuple[
     """
     outer = proof.halfspaces(log.planes(), least, span)
     tolerance = proof.EXACT if log.engine.finds_vertices else WANTED
-    weights, errors = [], []
+    weights = []
+    errors = []
     for F in np.array_split(sites, 1 + len(sites) * len(outer.levels) // TABLE):
         evaluations.current().check_the_time()
         own = np.maximum(abs(F), F - least) / span
