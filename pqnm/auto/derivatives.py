@@ -14,6 +14,7 @@ from pqnm.support.noise import noise_level
 SHORTEST_STEP = 1e-10  # of a variable's size, for a difference of gradients
 FIRST_STEP = 1e-7
 LONGEST_STEP = 1e-3  # or of 1, if that is more: a variable at 0 shows no size
+WEAK = 1e-4  # a smaller curvature, beside those of the axes, may be the error of differences
 MISFIT = 100  # a step that is off by a smaller factor is kept
 PROBES = 4  # random ones estimate a row of a Hessian to within a factor of about two
 
@@ -128,7 +129,24 @@ class Derivatives:
             wanted = wanted.clip(SHORTEST_STEP * size, LONGEST_STEP * np.maximum(size, 1))
             axes = axes[abs(np.log(wanted / steps))[axes] > np.log(MISFIT)]
             steps[axes] = wanted[axes]
-        return (H + H.T) / 2
+        return self._refined(i, x, (H + H.T) / 2)
+
+    def _refined(self, i: int, x: Array, H: Array) -> Array:
+        """The errors of steep axes drown a valley's curvature, so longer steps go along it."""
+        root = np.sqrt(abs(H.diagonal()))
+        if not (np.isfinite(H).all() and root.all()):
+            return H
+        curvatures, axes = np.linalg.eigh(H / np.outer(root, root))
+        in_axes = np.diag(curvatures)
+        step = np.min(self.fit.steps[i] * root)
+        for k in np.argsort(-abs(curvatures)):
+            length = step / np.sqrt(max(abs(curvatures[k]), WEAK**2))
+            ends = x + np.outer([length, -length], axes[:, k] / root)
+            if abs(curvatures[k]) < WEAK and np.array_equal(self._problem.region.clip(ends), ends):
+                ahead, behind = (self._given_gradient(i, end) for end in ends)
+                in_axes[k] = in_axes[:, k] = (ahead - behind) / root @ axes / (2 * length)
+        refined = axes @ in_axes @ axes.T * np.outer(root, root)
+        return np.asarray((refined + refined.T) / 2) if np.isfinite(refined).all() else H
 
     def _by_probes(self, i: int, x: Array) -> Array:
         here = self._given_gradient(i, x)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pqnm.auto.derivatives import WEAK
 from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Objectives, Point
 from pqnm.subproblem.projection import INSIDE, is_inside, towards_the_set
@@ -15,7 +16,6 @@ from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array, generic_direction, norm
 from pqnm.support.differences import AGREEMENT
 
-WEAK = 1e-4  # a smaller curvature, in the rescaled problem, may be the error of differences
 FLATTER = (1e-6, 1e-8, 1e-10)  # what such a curvature may really be
 LONG = 1e3  # units: a valley that differences cannot resolve is longer
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
@@ -84,7 +84,7 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
     for length in LENGTHS:
         yield length * way
         yield -length * way
-    if at.problem.oracle.problem.differenced:
+    if not at.problem.oracle.problem.has_hessians:
         yield from _along_the_valley(at, newton, H)
 
 
@@ -104,7 +104,7 @@ def has_a_hidden_slope(at: Point, newton: Step, H: Array) -> bool:
     """Whether the weighted sum falls along a long valley, too gently for differences to show."""
     problem = at.problem
     weights = newton.multipliers @ problem.goal.mix
-    if not problem.oracle.problem.differenced or (way := _flattest_way(at, newton, H)) is None:
+    if problem.oracle.problem.has_hessians or (way := _flattest_way(at, newton, H)) is None:
         return False
 
     def change(length: float) -> float:

@@ -87,6 +87,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     moves = np.fmin(mix @ slopes / (mix @ bends), np.minimum(reach, problem.width))
     gains = _gains(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
     unit = _units(mix @ slopes, mix @ bends, gains, size)
+    if not has_levels:
+        unit = _usable(unit * _to_be_felt(slopes * unit + bends * unit**2, noise))
     changes = slopes * unit + bends * unit**2
     scale = _usable(np.maximum(changes.max(axis=1), noise))
     goal_scale = float(_usable((mix @ changes).max())) if has_levels else 1.0
@@ -130,6 +132,12 @@ def _units(slopes: Array, bends: Array, gains: Array, size: Array) -> Array:
     moves = np.fmin(gains / slopes, np.sqrt(gains / bends))
     shortest = np.fmin.reduce(moves, axis=0, initial=np.inf)
     return _usable(np.where(shortest < np.inf, shortest, size))
+
+
+def _to_be_felt(changes: Array, noise: Array) -> float:
+    """A factor on the units, so that an objective near 0 cannot hide another's slopes in noise."""
+    largest = changes.max(axis=1)
+    return float(np.max(noise / largest, where=largest > 0, initial=1))
 
 
 def _usable(sizes: Array) -> Array:

@@ -18,6 +18,7 @@ from pqnm.support.arrays import Array
 
 ROUNDS = 60  # at most; each halves the longest stretch without a point
 STRAIGHT = 3  # times the error that a solve is allowed: a mixture with no more is as good
+OF_A_RUN = 1e-3  # the descent is so much more accurate than a solver
 BESIDE = 0.05  # of a link
 FEW_VERTICES = 12  # a polyhedral front with no more holds them all, even if less evenly
 FEW_VARIABLES = 100  # with more, it is not worth looking for them
@@ -123,7 +124,8 @@ def _mix(log: Log, link: Link, shares: Array, span: Array, is_last_try: bool) ->
     is_mixed = np.zeros(len(shares), dtype=bool)
     for k in np.flatnonzero(is_near):
         plane = link.planes[nearest[k]]
-        if is_last_try or gaps[k] <= STRAIGHT * wanted_error(plane.weights, F[k], span):
+        as_a_solve = wanted_error(plane.weights, F[k], span) * (OF_A_RUN if plane.run else 1)
+        if is_last_try or gaps[k] <= STRAIGHT * as_a_solve:
             log.add_mixture([link.left, link.right], np.array([1 - shares[k], shares[k]]), plane)
             is_mixed[k] = True
     return shares[~is_mixed]
