@@ -24,7 +24,7 @@ def accelerate(start: Point, settings: Settings, adapts: bool) -> Run:
     Otherwise ω may also fall, and the momentum is dropped once it points uphill (O'Donoghue and
     Candès 2015).
     """
-    problem = start.problem
+    objectives = start.objectives
     B = np.zeros((len(start.F), 1, 1))
     backtracks = isinstance(settings.step_rule, Armijo)
     omega = settings.omega
@@ -32,7 +32,7 @@ def accelerate(start: Point, settings: Settings, adapts: bool) -> Run:
     t = 0.0
     last = None
     for k in range(settings.max_iter + 1):
-        direction = problem.direction(here, B, omega, last)
+        direction = objectives.direction(here, B, omega, last)
         if direction is None:
             return Run(here, "subproblem_failed", last)
         if settings.is_small(direction):
@@ -42,7 +42,7 @@ def accelerate(start: Point, settings: Settings, adapts: bool) -> Run:
 
         next_t = np.sqrt(t**2 + 0.25) + 0.5
         push = max(t - 1, 0) / next_t * (here.x - before.x)
-        y = problem.point(here.x + push, may_leave_the_box=not adapts) if push.any() else here
+        y = objectives.point(here.x + push, may_leave_the_box=not adapts) if push.any() else here
         if not y.is_finite:
             y = here
             next_t = 1.0
@@ -66,21 +66,23 @@ def _step_from(
     y: Point, here: Point, omega: float, last: Step, zeta: float | None
 ) -> tuple[Point | None, float]:
     """The next iterate, and the ω that it took. With a ζ, ω rises until the model lies above F."""
-    problem = here.problem
+    objectives = here.objectives
     B = np.zeros((len(y.F), 1, 1))
-    offset = problem.offset(here.F) + problem.goal.mix @ (_change_of_g(here, y) + y.h - here.h)
+    offset = objectives.offset(here.F) + objectives.goal.mix @ (
+        _change_of_g(here, y) + y.h - here.h
+    )
     offset -= offset.max()
     most = omega / SHORTEST_STEP
     while omega < most:
-        step = problem.direction(y, B, omega, last, offset)
+        step = objectives.direction(y, B, omega, last, offset)
         if step is None:
             break
-        there = problem.point(y.x + step.d)
+        there = objectives.point(y.x + step.d)
         if zeta is None:
             return (there if there.is_finite else None), omega
         if there.is_finite:
-            terms = offset + problem.goal.mix @ (y.G @ step.d + step.dh)
-            bends = problem.goal.mix @ (_change_of_g(y, there) - y.G @ (there.x - y.x))
+            terms = offset + objectives.goal.mix @ (y.G @ step.d + step.dh)
+            bends = objectives.goal.mix @ (_change_of_g(y, there) - y.G @ (there.x - y.x))
             if np.all(terms + bends <= terms.max() + omega / 2 * step.d @ step.d):
                 return there, omega
         omega /= zeta

@@ -33,14 +33,14 @@ class Run(NamedTuple):
 def descend(start: Point, B: Any, settings: Settings) -> Run:
     """Algorithm 1 if the step rule is `Armijo`, and Algorithm 2 if it is `UnitStep`."""
     method, step_rule, omega, tau, zeta, is_small, max_iter, too_far, on_step = settings
-    problem = start.problem
+    objectives = start.objectives
 
     # Step 1: x⁰ and B⁰ are given.
     here = start
     last = None
-    for k in range(max_iter + 1):
+    for k in range(max_iter + 1):  # the last pass only tests its point
         # Step 2: the direction d solves (8).
-        direction = problem.direction(here, B, omega, last)
+        direction = objectives.direction(here, B, omega, last)
         if direction is None:
             return Run(here, "subproblem_failed", last)
 
@@ -54,13 +54,13 @@ def descend(start: Point, B: Any, settings: Settings) -> Run:
 
         # Step 4: the step length λ, by (11) or else 1.
         line = Line(here, direction, tau, zeta)
-        step = line.checked(step_rule.length(line), step_rule)
-        there = line.point(step)
+        length = line.checked(step_rule.length(line), step_rule)
+        there = line.point(length)
         if not there.is_finite:
             return Run(here, "not_finite", direction)
-        if not line.moves(step):
+        if not line.moves(length):
             return Run(here, "stalled", direction)
-        on_step(here, there, direction, step)
+        on_step(here, there, direction, length)
         if norm(there.x - start.x) > too_far:
             return Run(there, "diverged", direction)
 

@@ -88,7 +88,10 @@ class QuasiNewton(Method):
     """
 
     def update(self, B: Array, secant: Secant) -> Array:
-        """The next n × n matrix of one objective, symmetric and positive semidefinite."""
+        """The next n × n matrix of one objective, symmetric and positive semidefinite.
+
+        It is not called after a step along which B has no curvature that floats can show.
+        """
         raise NotImplementedError
 
     def first(self, start: Point, diagonals: Array) -> Array:
@@ -106,7 +109,8 @@ class QuasiNewton(Method):
             updated[i] = matrix
         if is_nearly_semidefinite(updated, like=B):
             return updated
-        if all(is_definite(matrix, -NEARLY_SINGULAR) for matrix in B):
+        was_well_conditioned = all(is_definite(matrix, -NEARLY_SINGULAR) for matrix in B)
+        if was_well_conditioned:
             raise BadUpdate
         return abs(B) * np.eye(len(here.x))  # rounding is to blame, so start afresh
 
@@ -145,10 +149,10 @@ class Newton(Method):
     """The Hessians themselves."""
 
     def first(self, start: Point, diagonals: Array) -> Array:
-        return start.problem.hessians(start.x)
+        return start.objectives.hessians(start.x)
 
     def next(self, B: Array, here: Point, there: Point) -> Array:
-        return there.problem.hessians(there.x)
+        return there.objectives.hessians(there.x)
 
 
 class BarzilaiBorwein(Method):
@@ -233,7 +237,7 @@ class Line:
         d: the direction (8).
         fun: F(x). A maximised objective is negated, so that all are to be lowered. A run for a
             front has only one: its weighted sum, or its shortfall from a target.
-        theta: the decrease (7) that d predicts.
+        theta: the change (7) that d predicts, which is negative.
         tau: the option of `minimize`.
         zeta: likewise.
     """
@@ -254,19 +258,19 @@ class Line:
 
     def __call__(self, step: float) -> Array:
         """F(x + λd)."""
-        return self._here.problem.as_lowered(self.point(step).F)
+        return self._here.objectives.as_lowered(self.point(step).F)
 
     def backtrack(self, slack: Any = 0.0) -> float:
         """Equation (11): the longest λ of 1, ζ, ζ², … with F(x + λd) ≤ F(x) + slack + τλθ.
 
-        It allows for rounding, and is 0 where there is none. `slack` is a number, or one for each
-        entry of `fun`.
+        It allows for rounding and for the error of (8)'s solver, and is 0 if no λ passes. `slack`
+        is a number, or one for each entry of `fun`.
         """
         here = self._here
         rate = self.tau * self.theta + self._direction.error
         step = 1.0
         while step > SHORTEST_STEP:
-            rise = here.problem.rise(here, self._change(step), slack)
+            rise = here.objectives.rise(here, self._change(step), slack)
             if rise <= step * rate and self.point(step).is_finite:
                 return step
             if not self.moves(step):
@@ -276,7 +280,7 @@ class Line:
 
     def point(self, step: float) -> Point:
         if step not in self._points:
-            self._points[step] = self._here.problem.point(self.x + step * self.d)
+            self._points[step] = self._here.objectives.point(self.x + step * self.d)
         return self._points[step]
 
     def moves(self, step: float) -> bool:
@@ -296,8 +300,8 @@ class Line:
         here = self._here
         there = self.point(step)
         change = there.F - here.F
-        is_hidden = here.problem.is_hidden(here, -self.theta / VISIBLE)
-        if not np.count_nonzero(is_hidden) or here.problem.rise(here, change - here.noise) > 0:
+        is_hidden = here.objectives.is_hidden(here, -self.theta / VISIBLE)
+        if not np.count_nonzero(is_hidden) or here.objectives.rise(here, change - here.noise) > 0:
             return change
         by_slopes = step * ((here.G + there.G) @ self.d / 2 + self._direction.dh)
         return np.where(is_hidden & (abs(change - by_slopes) <= 2 * here.noise), by_slopes, change)

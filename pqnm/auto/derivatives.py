@@ -85,7 +85,8 @@ class Derivatives:
             if (given := problem.given[i]) is not None:
                 H[i] = given.hessian(x) if given.has_hessian else self._by_gradients(i, x)
             if i in self._differenced:
-                H[i] += self._by_values(partial(differences.hessian, is_held=is_held), i, x)
+                hessian = partial(differences.hessian, size=self.fit.size, is_held=is_held)
+                H[i] += self._by_values(hessian, i, x)
         return np.where(np.isfinite(H), H, 0)
 
     def rough_diagonals(self, x: Array) -> Array:

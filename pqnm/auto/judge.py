@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pqnm.auto import probes
+from pqnm.auto.krylov import curvature_along_the_valley
 from pqnm.auto.scales import Curvature
-from pqnm.auto.valley import curvature_along_the_valley
 from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Point
 from pqnm.subproblem.question import Step
@@ -42,7 +42,7 @@ class Errors(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    status: str  # "converged"; or "open" if the run should go on; or the reason why it cannot
+    status: str  # "converged"; or "open" if the run should go on; or what casts doubt on it
     newton: Step | None
     better: Point | None = None  # one that a probe has found, from which to go on
 
@@ -51,18 +51,18 @@ def verdict(
     at: Point, curvature: Curvature, last: Step | None, tol: float, is_stuck: bool = False
 ) -> Verdict:
     """Converged, if Newton's step has nothing to gain, and no probe says otherwise."""
-    problem = at.problem
+    objectives = at.objectives
     tol = min(tol, LOOSEST_TOL)
-    H = None if curvature.hessians is None else problem.in_units(curvature.hessians)
-    B = curvature_along_the_valley(at, last) if H is None else problem.convexified(H)
-    newton = problem.direction(at, B, OMEGA, last)
+    H = None if curvature.hessians is None else objectives.in_units(curvature.hessians)
+    B = curvature_along_the_valley(at, last) if H is None else objectives.convexified(H)
+    newton = objectives.direction(at, B, OMEGA, last)
     if newton is None:
         return Verdict("open", None)
 
     is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, is_stuck)
     if is_settled and (inside := probes.way_back(at)) is not None:
         return Verdict("open", newton, inside)
-    if not problem.oracle.problem.functions:
+    if not objectives.instance.functions:
         return Verdict("converged" if is_settled else "open", newton)
 
     lower = probes.lower_point(at, newton, H, tol) if is_settled or is_stuck else None
@@ -79,38 +79,38 @@ def verdict(
 
 def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck: bool) -> bool:
     """No more than tol²; or than errors could feign, if the values do not show the gain either."""
-    problem = at.problem
-    weights = newton.multipliers @ problem.goal.mix
+    objectives = at.objectives
+    weights = newton.multipliers @ objectives.goal.mix
     is_beyond_floats = tol < EPS and newton.d.any()
     is_unsolved = newton.error > LARGEST_ERROR + VISIBLE * weights @ at.noise
     if is_beyond_floats or is_unsolved:
         return False
 
     negligible = tol**2
-    if is_stuck and (problem.route.name != "compiled" or not newton.is_exact):
-        noise = at.noise.max() if problem.goal.levels is None else weights @ at.noise
+    if is_stuck and (objectives.route.name != "compiled" or not newton.is_exact):
+        noise = at.noise.max() if objectives.goal.levels is None else weights @ at.noise
         negligible += SOLVERS_GAIN + noise / VISIBLE
     if newton.gain <= negligible:
         return True
 
-    written = problem.oracle.problem.handwritten  # such a gradient may share its function's noise
-    shared_noise = weights[written] @ (problem.derivatives.noise / problem.scale)[written]
+    written = objectives.instance.handwritten  # such a gradient may share its function's noise
+    shared_noise = weights[written] @ (objectives.derivatives.noise / objectives.scale)[written]
     feigned = errors.feigned_gain(newton) + shared_noise
     return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
 
 
 def errors_at(at: Point, curvature: Curvature) -> Errors:
     """A gradient such as Qx − b is off by the rounding of its terms, even where they cancel."""
-    problem = at.problem
-    fit = problem.derivatives.fit
+    objectives = at.objectives
+    fit = objectives.derivatives.fit
     if curvature.hessians is None:
         terms = curvature.diagonals * fit.size
     else:
         terms = abs(curvature.hessians) @ fit.size
-    by_rounding = OF_A_GRADIENT * (abs(at.G) + terms * problem.unit / problem.scale[:, None])
+    by_rounding = OF_A_GRADIENT * (abs(at.G) + terms * objectives.unit / objectives.scale[:, None])
     noise = (
         fit.noise + fit.rounding + np.vecdot(curvature.diagonals, (RESOLUTION * fit.spacings) ** 2)
     )
-    spacings = np.where(fit.spacings > 0, fit.spacings / problem.unit, np.inf)
-    by_differences = OF_A_DIFFERENCE * (noise / problem.scale)[:, None] / spacings
-    return Errors(by_rounding, by_differences, problem.noise, problem.goal.mix)
+    spacings = np.where(fit.spacings > 0, fit.spacings / objectives.unit, np.inf)
+    by_differences = OF_A_DIFFERENCE * (noise / objectives.scale)[:, None] / spacings
+    return Errors(by_rounding, by_differences, objectives.noise, objectives.goal.mix)

@@ -5,13 +5,14 @@ would pass a maximum, a saddle, a kink, and a valley that differences cannot res
 """
 
 from collections.abc import Iterator
+from itertools import chain, product
 
 import numpy as np
 
 from pqnm.auto.derivatives import WEAK
 from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Objectives, Point
-from pqnm.subproblem.projection import INSIDE, is_inside, towards_the_set
+from pqnm.subproblem.projection import INSIDE, is_inside, projected, towards_the_set
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array, generic_direction, norm
 from pqnm.support.differences import AGREEMENT
@@ -20,6 +21,8 @@ FLATTER = (1e-6, 1e-8, 1e-10)  # what such a curvature may really be
 LONG = 1e3  # units: a valley that differences cannot resolve is longer
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
 OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curved boundary
+MOST_AXES = 8  # of negative curvature: a bound may bar the way along the first ones
+INWARDS = (1e-2, 1e-5, 1e-9)  # of the variables' ranges
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
 GRADIENT_STEPS = (1e-4, 1e-3, 3e-5)  # of the variables' sizes
 TOLERATED = 1e-2  # of a slope: a smaller mismatch hardly moves the answer
@@ -30,86 +33,121 @@ KINK = 6  # over four times the length, a parabola bends 16 times as much, and a
 
 def bears_out(at: Point, newton: Step) -> bool:
     """Whether the values show half of the fall that the step predicts, beyond their noise."""
-    problem = at.problem
-    change = problem.point(at.x + newton.d).F - at.F + AGREEMENT * at.noise
-    terms = problem.offset(at.F) + problem.goal.mix @ change
+    objectives = at.objectives
+    change = objectives.point(at.x + newton.d).F - at.F + AGREEMENT * at.noise
+    terms = objectives.offset(at.F) + objectives.goal.mix @ change
     return bool(newton.multipliers @ terms < newton.theta / 2)
 
 
 def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point | None:
-    """A feasible point that is plainly lower in all that the run lowers, if one is found."""
-    problem = at.problem
-    plainly = max(VISIBLE * tol**2, OFF_A_CURVE * problem.oracle.problem.region.curved)
-    for move in _moves(at, newton, H, plainly):
-        if (x := _feasible(problem, at.x + move)) is None:
+    """The lowest of the probes, if it is plainly lower in all that the run lowers."""
+    objectives = at.objectives
+    plainly = max(VISIBLE * tol**2, OFF_A_CURVE * objectives.instance.region.curved)
+    nearby = (_feasible(objectives, at.x + move) for move in _moves(at, newton, H, plainly))
+    lowest = None
+    to_beat = -plainly
+    for x in chain(nearby, _off_the_bounds(at, newton)):
+        if x is None:
             continue
-        there = problem.point(x)
-        rise = problem.rise(at, there.F - at.F + AGREEMENT * at.noise)
-        if rise < -plainly and there.is_finite:
-            return there
-    return None
+        there = objectives.point(x)
+        rise = objectives.rise(at, there.F - at.F + AGREEMENT * at.noise)
+        if rise < to_beat:
+            lowest = there
+            to_beat = rise
+    return lowest if lowest is not None and lowest.is_finite else None
+
+
+def _off_the_bounds(at: Point, newton: Step) -> Iterator[Array]:
+    """Several variables together, by shares of their ranges.
+
+    A bound is where a root has an infinite slope, and a corner is where a norm has its kink. The
+    units mean nothing there.
+    """
+    instance = at.objectives.instance
+    x = at.plain.x
+    lower, upper = instance.box
+    room = np.where(instance.width < np.inf, instance.width, abs(x).max() or 1)
+    inwards = np.where(x == lower, room, 0) - np.where(x == upper, room, 0)
+    is_held = held_by_a_bound(at, newton.multipliers)
+    ways = [inwards, np.where(is_held, 0, inwards)] if is_held.any() else [inwards]
+    for way, share in product(filter(np.any, ways), INWARDS):
+        inside = x + share * way
+        if instance.region.curved or instance.has_domain:  # a solver's errors could feign a gain
+            if is_inside(instance, inside):
+                yield inside / at.objectives.unit
+        else:
+            yield projected(instance, inside)[0] / at.objectives.unit
 
 
 def way_back(at: Point) -> Point | None:
     """The nearest feasible point, if a cone solver has left this one outside the set."""
-    problem = at.problem
-    x = _feasible(problem, at.x) if problem.oracle.problem.region.curved else None
+    objectives = at.objectives
+    x = _feasible(objectives, at.x) if objectives.instance.region.curved else None
     if x is None or norm(x - at.x) <= OFF_A_CURVE + INSIDE * norm(x):
         return None
-    there = problem.point(x)
+    there = objectives.point(x)
     return there if there.is_finite else None
 
 
-def _feasible(problem: Objectives, x: Array) -> Array | None:
+def _feasible(objectives: Objectives, x: Array) -> Array | None:
     """The nearest feasible point in the problem's own units, if it can be placed exactly."""
-    instance = problem.oracle.problem
+    instance = objectives.instance
     is_only_a_box = instance.region.is_box and not instance.has_domain
-    if is_only_a_box or is_inside(instance, x * problem.unit):
+    if is_only_a_box or is_inside(instance, x * objectives.unit):
         return x
-    step = problem.route.solve(towards_the_set(instance.m, x, 1.0))
+    step = objectives.route.solve(towards_the_set(instance.m, x, 1.0))
     return x + step.d if step and step.is_exact else None
 
 
 def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator[Array]:
     """Newton's step, drawn out until its gain should show; and along the least curvature."""
-    weights = newton.multipliers @ at.problem.goal.mix
+    weights = newton.multipliers @ at.objectives.goal.mix
     if newton.theta < 0 and newton.d.any():
         longest = LENGTHS[-1] / np.linalg.norm(newton.d)
         to_show = (plainly + AGREEMENT * weights @ at.noise) / -newton.theta
         for margin in MARGINS:
             yield max(min(margin * to_show, longest), 1) * newton.d
 
-    if H is None or (way := _flattest_way(at, newton, H)) is None:
+    if H is None:
         return
-    for length in LENGTHS:
+    curvatures, axes = _weak_axes(at, newton, H)
+    if not len(curvatures):
+        return
+    ways = list(axes[: np.clip(np.count_nonzero(curvatures < -WEAK), 1, MOST_AXES)])
+    if len(axes) > 1:  # only a mixture of them may lead down, as in a product of several variables
+        mixed = axes @ abs(generic_direction(len(at.x))) @ axes
+        ways.append(mixed / (norm(mixed) or 1))
+    for way, length in product(ways, LENGTHS):
         yield length * way
         yield -length * way
-    if not at.problem.oracle.problem.has_hessians:
+    if not at.objectives.instance.has_hessians:
         yield from _along_the_valley(at, newton, H)
 
 
-def _flattest_way(at: Point, newton: Step, H: Array) -> Array | None:
-    """The axis of the least weighted curvature, unless that is plainly positive."""
-    weights = newton.multipliers @ at.problem.goal.mix
+def _weak_axes(at: Point, newton: Step, H: Array) -> tuple[Array, Array]:
+    """The weighted curvatures that are not plainly positive, least first; and their axes."""
+    weights = newton.multipliers @ at.objectives.goal.mix
     free = np.flatnonzero(~held_by_a_bound(at, newton.multipliers))
-    curvatures, axes = np.linalg.eigh(np.tensordot(weights, H, 1)[np.ix_(free, free)])
-    if not len(free) or curvatures[0] >= WEAK:
-        return None
-    way = np.zeros(len(at.x))
-    way[free] = axes[:, 0]
-    return way
+    curvatures, among_the_free = np.linalg.eigh(np.tensordot(weights, H, 1)[np.ix_(free, free)])
+    axes = np.zeros((len(free), len(at.x)))
+    axes[:, free] = among_the_free.T
+    return curvatures[curvatures < WEAK], axes[curvatures < WEAK]
 
 
 def has_a_hidden_slope(at: Point, newton: Step, H: Array) -> bool:
     """Whether the weighted sum falls along a long valley, too gently for differences to show."""
-    problem = at.problem
-    weights = newton.multipliers @ problem.goal.mix
-    if problem.oracle.problem.has_hessians or (way := _flattest_way(at, newton, H)) is None:
+    objectives = at.objectives
+    weights = newton.multipliers @ objectives.goal.mix
+    if objectives.instance.has_hessians:
         return False
+    _, axes = _weak_axes(at, newton, H)
+    if not len(axes):
+        return False
+    way = axes[0]
 
     def change(length: float) -> float:
-        x = _feasible(problem, at.x + length * way)
-        return np.nan if x is None else float(weights @ (problem.point(x).F - at.F))
+        x = _feasible(objectives, at.x + length * way)
+        return np.nan if x is None else float(weights @ (objectives.point(x).F - at.F))
 
     plainly = OFF_A_CURVE + AGREEMENT * weights @ at.noise
     length = norm(at.x)
@@ -130,22 +168,22 @@ def _along_the_valley(at: Point, newton: Step, H: Array) -> Iterator[Array]:
     resolved = np.where(abs(curvatures) < WEAK, 0, abs(curvatures))
     B = (axes * resolved[:, None]) @ axes.mT
     for omega in FLATTER:
-        if step := at.problem.direction(at, B, omega, newton):
+        if step := at.objectives.direction(at, B, omega, newton):
             yield step.d
 
 
 def held_by_a_bound(at: Point, multipliers: Array) -> Array:
     """The variables that the weighted slope plainly presses against a bound."""
-    problem = at.problem
-    slope = multipliers @ problem.goal.mix @ at.G
-    lower, upper = problem.oracle.problem.box / problem.unit
+    objectives = at.objectives
+    slope = multipliers @ objectives.goal.mix @ at.G
+    lower, upper = objectives.instance.box / objectives.unit
     return np.asarray(((at.x == lower) & (slope > WEAK)) | ((at.x == upper) & (slope < -WEAK)))
 
 
 def has_a_wrong_gradient(at: Point) -> bool:
     """Noise or a kink can cause one mismatch. Only a wrong gradient has the same at any length."""
-    problem = at.problem
-    written = [i for i in problem.oracle.problem.handwritten if i in problem.derivatives.needed]
+    objectives = at.objectives
+    written = [i for i in objectives.instance.handwritten if i in objectives.derivatives.needed]
     if not written:
         return False
     first = _mismatch(at, GRADIENT_STEPS[0])[written]
@@ -158,10 +196,10 @@ def has_a_wrong_gradient(at: Point) -> bool:
 
 def _mismatch(at: Point, share: float) -> Array:
     """Between each g's change and what its slopes say, beyond curvature and noise, per length."""
-    problem = at.problem
-    way = share * problem.derivatives.fit.size * generic_direction(len(at.x))
-    move = problem.oracle.problem.inwards(at.plain.x, way) / problem.unit
-    there = problem.point(at.x + move)
+    objectives = at.objectives
+    way = share * objectives.derivatives.fit.size * generic_direction(len(at.x))
+    move = objectives.instance.inwards(at.plain.x, way) / objectives.unit
+    there = objectives.point(at.x + move)
     before = at.G @ move
     after = there.G @ move
     mismatch = there.g - at.g - (before + after) / 2
@@ -171,17 +209,17 @@ def _mismatch(at: Point, share: float) -> Array:
 
 def has_a_kink(at: Point, newton: Step) -> bool:
     """Whether the weighted g bends like |t| and not like t², where its bend first shows."""
-    problem = at.problem
-    instance = problem.oracle.problem
-    weights = newton.multipliers @ problem.goal.mix
+    objectives = at.objectives
+    instance = objectives.instance
+    weights = newton.multipliers @ objectives.goal.mix
     counts = np.isin(np.arange(instance.m), instance.functions) & (weights > WEAK * weights.max())
     weights = weights * counts
-    room = abs(instance.box / problem.unit - at.x).min(axis=0)
+    room = abs(instance.box / objectives.unit - at.x).min(axis=0)
     way = generic_direction(instance.n) * (room > 0)
     longest = np.min(room / abs(way), where=way != 0, initial=LENGTHS[-1] ** 2) / 4
 
     def bend(length: float) -> float:
-        sides = [problem.point(at.x + side * length * way).g - at.g for side in (1, -1)]
+        sides = [objectives.point(at.x + side * length * way).g - at.g for side in (1, -1)]
         return float(abs(weights @ np.add(*sides)))
 
     plain = PLAIN_BEND * weights @ at.noise

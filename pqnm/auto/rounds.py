@@ -11,6 +11,7 @@ from pqnm.auto.probes import has_a_wrong_gradient, held_by_a_bound
 from pqnm.auto.scales import Curvature, rescaled
 from pqnm.methods import Method, Newton, QuasiNewton
 from pqnm.run.job import DIVERGENCE, Job, Outcome, Survey
+from pqnm.run.messages import FLAT_START
 from pqnm.subproblem.objectives import Objectives, Point
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array
@@ -18,11 +19,11 @@ from pqnm.support.differences import size_or_guess
 
 ROUND_STEPS = 500  # after so many steps, the scales are out of date
 ROUND_LENGTH = 1e7  # and so they are after a way of so many units
-DIGITS = 12  # rounds that may end by themselves; each aims one digit finer than the last
-STALLS = 4  # rounds in a row that may stall
+DIGITS = 12  # a round that ends by itself makes the next aim one digit finer, up to so many
+STALLS = 4  # failed rounds in a row; one that does not move at all counts twice
 HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
 PATIENCE = 20  # steps, and four for each variable: with more, "auto" changes to Newton's method
-REFUSALS = 4  # and it does after so many rounds
+REFUSALS = 4  # and it does once the judge has refused so many points
 
 
 class Footing(NamedTuple):
@@ -32,33 +33,57 @@ class Footing(NamedTuple):
     curvature: Curvature
 
 
+class Tally(NamedTuple):
+    """Of the rounds so far, to tell when a run is to be given up."""
+
+    digits: int = 0
+    stalls: int = 0
+
+    def after(self, run: Run, found: Verdict, has_moved: bool) -> "Tally":
+        was_cut_short = run.status in ("max_iter", "diverged")  # by ROUND_STEPS or ROUND_LENGTH
+        digits = self.digits if was_cut_short else self.digits + 1
+        has_gone_well = was_cut_short or run.status == "converged"  # by the round's own B
+        if has_gone_well and found.status == "open":
+            return Tally(digits, 0)
+        return Tally(digits, self.stalls + (1 if has_moved else 2))
+
+    @property
+    def is_spent(self) -> bool:
+        return self.digits > DIGITS or self.stalls >= STALLS
+
+
 def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
-    """`near` is a run that has ended close to x0, whose measurements spare some of this one's."""
+    """Until the judge is content, the steps run out, x diverges, or the tally is spent.
+
+    `near` is a run that has ended close to x0, whose measurements spare some of this one's.
+    """
     options = job.options
     method = options.method_in_use
     footing = _first_footing(job, x0, near)
     B = _new_matrices(method, footing, from_hessians=near is not None)
     if options.B0 is not None:
-        B = footing.at.problem.in_units(options.B0)
-    first_size = np.maximum(size_or_guess(abs(x0)), footing.at.problem.unit)
+        B = footing.at.objectives.in_units(options.B0)
+    too_far = DIVERGENCE * np.maximum(size_or_guess(abs(x0)), footing.at.objectives.unit)
     extent = abs(x0)
-    digits = stalls = 0
+    tally = Tally()
     while True:
-        may_switch = options.may_switch and footing.curvature.hessians is not None
-        may_switch &= not isinstance(method, Newton)
+        # Run the paper's loop.
+        has_hessians = footing.curvature.hessians is not None
+        may_switch = options.may_switch and has_hessians and not isinstance(method, Newton)
         most = min(PATIENCE + 4 * len(x0), ROUND_STEPS) if may_switch else ROUND_STEPS
         steps_before = job.record.nit
-        run = _one_round(job, method, footing, B, digits, min(most, job.steps_left))
+        run = _one_round(job, method, footing, B, tally.digits, min(most, job.steps_left))
+        has_moved = job.record.nit > steps_before
         x = run.end.plain.x
         if run.status == "bad_update":
             return job.outcome(run, "bad_update")
-        if np.any(abs(x) > DIVERGENCE * first_size):
+        if np.any(abs(x) > too_far):
             return job.outcome(run, "diverged")
 
+        # Rescale, and ask the judge.
         extent = np.maximum(extent, abs(x))
         size = np.maximum(abs(x), options.tol * extent)  # so that a run towards x = 0 can end
         footing = footing_at(job, run.end, size, run.direction)
-        has_moved = job.record.nit > steps_before
         is_stuck = run.status in ("stalled", "subproblem_failed") or not has_moved
         found = verdict(footing.at, footing.curvature, run.direction, options.tol, is_stuck)
         if found.status in ("converged", "wrong_gradient"):
@@ -66,19 +91,16 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         if not job.steps_left:
             return _outcome(job, footing, found, _reason(footing, run, found, "max_iter"))
 
-        was_cut_short = run.status in ("max_iter", "diverged")
-        has_failed = not (was_cut_short or run.status == "converged") or found.status != "open"
-        digits += not was_cut_short
-        stalls = stalls + 1 + (not has_moved) if has_failed else 0
-        is_spent = digits > DIGITS or stalls >= STALLS
-        if found.better is not None and not is_spent:
+        # Go on from a better point, or by Newton's method, or as before; or else give up.
+        tally = tally.after(run, found, has_moved)
+        if found.better is not None and not tally.is_spent:
             job.record.on_jump(footing.at, found.better)
             footing = _first_footing(job, found.better.plain.x, None)
-        elif may_switch and (run.status != "converged" or digits >= REFUSALS):
+        elif may_switch and (run.status != "converged" or tally.digits >= REFUSALS):
             job.record.on_switch(options.method, "newton")
             method = Newton()
-            stalls = 0
-        elif is_spent:
+            tally = tally._replace(stalls=0)
+        elif tally.is_spent:
             return _outcome(job, footing, found, _reason(footing, run, found, "stalled"))
         B = _new_matrices(method, footing, from_hessians=not has_moved)
 
@@ -99,10 +121,10 @@ def _one_round(job: Job, method: Method, footing: Footing, B: Any, digits: int, 
 
 def _omega(job: Job, footing: Footing) -> float:
     """It only has to keep (8) well defined, unless it must stand in for the curvature."""
-    problem = footing.at.problem
+    objectives = footing.at.objectives
     if not job.options.searches:  # above the L/2 that Lemma 9 needs
-        L = np.array([term.lipschitz(problem.unit) for term in job.problem.smooth])
-        return OMEGA + float(np.max(problem.goal.mix @ (L / problem.scale)))
+        L = np.array([term.lipschitz(objectives.unit) for term in job.problem.smooth])
+        return OMEGA + float(np.max(objectives.goal.mix @ (L / objectives.scale)))
     return 1.0 if job.options.accelerates else OMEGA
 
 
@@ -114,7 +136,7 @@ def _first_footing(job: Job, x0: Array, near: Outcome | None) -> Footing:
         curvature = Curvature(survey.diagonals, survey.hessians)
     else:
         derivatives = Derivatives.near(job.oracle, job.needed, x0, size_or_guess(abs(x0)), None)
-        curvature = _curvature(job, derivatives, x0, None)
+        curvature = _first_curvature(job, derivatives, x0)
     at = Objectives(job.oracle, derivatives, job.route, job.goal).point(x0)
     job.record.on_start(at)
     is_curved = np.any(curvature.diagonals[job.needed] > 0, axis=0)
@@ -124,7 +146,7 @@ def _first_footing(job: Job, x0: Array, near: Outcome | None) -> Footing:
 
 def footing_at(job: Job, end: Point, size: Array, last: Step | None) -> Footing:
     """Measured afresh. Each variable is expected to go no further than its size."""
-    earlier = end.problem
+    earlier = end.objectives
     x = end.plain.x
     fit = earlier.derivatives.fit
     guessed = np.where(size > 0, size, np.minimum(earlier.unit, fit.size))
@@ -137,26 +159,32 @@ def footing_at(job: Job, end: Point, size: Array, last: Step | None) -> Footing:
     return Footing(rescaled(at, curvature, reach, multipliers), curvature)
 
 
-def _curvature(job: Job, derivatives: Derivatives, x: Array, is_held: Array | None) -> Curvature:
-    """`is_held` is None at a start."""
+def _first_curvature(job: Job, derivatives: Derivatives, x: Array) -> Curvature:
+    """A start needs only the diagonals, and differences of values give those for nothing."""
+    if set(job.needed) <= set(job.problem.differenced):
+        return Curvature(derivatives.rough_diagonals(x), None)
+    return _curvature(job, derivatives, x, job.problem.on_a_bound(x))
+
+
+def _curvature(job: Job, derivatives: Derivatives, x: Array, is_held: Array) -> Curvature:
     problem = job.problem
     are_known = problem.has_hessians and job.options.holds_matrices(problem)
-    are_affordable = problem.n <= HESSIANS_UP_TO or are_known
-    # At a start only the diagonals are needed, and differences of values give those for nothing.
-    are_wasted = is_held is None and set(job.needed) <= set(problem.differenced)
-    if are_wasted or not are_affordable:
+    if problem.n > HESSIANS_UP_TO and not are_known:
         return Curvature(derivatives.rough_diagonals(x), None)
     H = derivatives.true_hessians(x, is_held)
     return Curvature(abs(H.diagonal(0, 1, 2)), H)
 
 
 def _new_matrices(method: Method, footing: Footing, from_hessians: bool) -> Any:
-    """A round's B⁰ has the Hessians' diagonals; or all of them, if those have led nowhere."""
-    problem = footing.at.problem
+    """A round's B⁰ is the Hessians' diagonals.
+
+    It is the whole Hessians after a round that did not move, and beside an earlier run.
+    """
+    objectives = footing.at.objectives
     H = footing.curvature.hessians
     if from_hessians and H is not None and isinstance(method, QuasiNewton):
-        return problem.convexified(problem.in_units(H)) + OMEGA * np.eye(H.shape[1])
-    diagonals = footing.curvature.diagonals * problem.unit**2 / problem.scale[:, None]
+        return objectives.convexified(objectives.in_units(H)) + OMEGA * np.eye(H.shape[1])
+    diagonals = footing.curvature.diagonals * objectives.unit**2 / objectives.scale[:, None]
     return method.first(footing.at, diagonals + OMEGA)
 
 
@@ -170,5 +198,8 @@ def _reason(footing: Footing, run: Run, found: Verdict, otherwise: str) -> str:
 
 
 def _outcome(job: Job, footing: Footing, found: Verdict, status: str) -> Outcome:
-    survey = Survey(footing.at.problem.derivatives.fit, *footing.curvature, job.needed)
+    is_flat = not (footing.at.G.any() or footing.curvature.diagonals.any())
+    if is_flat and job.problem.functions and not (job.record.nit or job.problem.convex):
+        job.record.remarks += FLAT_START
+    survey = Survey(footing.at.objectives.derivatives.fit, *footing.curvature, job.needed)
     return job.outcome(Run(footing.at, status, found.newton), status, survey)

@@ -1,7 +1,7 @@
 """Units for the variables and scales for the objectives, so that the user's own drop out.
 
-An objective's *gain* is the most that one variable could take off it. A variable's unit is the
-shortest move that changes some objective by its gain. An objective's scale is the most that one
+An objective's *fall* is the most that one variable could take off it. A variable's unit is the
+shortest move that changes some objective by its fall. An objective's scale is the most that one
 unit changes it.
 """
 
@@ -13,7 +13,7 @@ from pqnm.subproblem.objectives import Goal, Objectives, Point
 from pqnm.support.arrays import EPS, Array
 from pqnm.support.differences import AGREEMENT, RESOLUTION
 
-# With a smaller gain, rounding errors would fill the scale.
+# With a smaller fall, rounding errors would fill the scale.
 OF_THE_TERMS = 1e-8  # that (8) is made of: a cone solver needs so many digits
 OF_X = 1e-7  # no unit is smaller, so that an exact fit ends before x runs out of digits
 
@@ -67,8 +67,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     `reach` is how far each variable may be expected to go. A goal with levels counts as one
     objective: the sum of its terms, weighted by the `multipliers`.
     """
-    plain = at.problem
-    problem = plain.oracle.problem
+    plain = at.objectives
+    problem = plain.instance
     size = plain.derivatives.fit.size
     steepness = problem.steepness(at.x, size)
     slopes = abs(at.G) + steepness
@@ -85,8 +85,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     has_levels = plain.goal.levels is not None
     mix = (multipliers @ plain.goal.mix)[None] if has_levels else plain.goal.mix
     moves = np.fmin(mix @ slopes / (mix @ bends), np.minimum(reach, problem.width))
-    gains = _gains(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
-    unit = _units(mix @ slopes, mix @ bends, gains, size)
+    falls = _falls(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
+    unit = _units(mix @ slopes, mix @ bends, falls, size)
     if not has_levels:
         unit = _usable(unit * _to_be_felt(slopes * unit + bends * unit**2, noise))
     changes = slopes * unit + bends * unit**2
@@ -101,8 +101,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
 
 def _noise(at: Point, bends: Array, terms: Array) -> Array:
     """Of each value: what was measured, and what rounding, a solver and differences must add."""
-    problem = at.problem.oracle.problem
-    fit = at.problem.derivatives.fit
+    problem = at.objectives.instance
+    fit = at.objectives.derivatives.fit
     in_a_form = problem.has_a_form * (bends @ at.x**2)
     in_residuals = np.sqrt(abs(at.g)[:, None] * bends) @ abs(at.x)
     by_rounding = EPS * (abs(at.g) + terms + in_a_form + in_residuals)
@@ -111,25 +111,25 @@ def _noise(at: Point, bends: Array, terms: Array) -> Array:
     return np.asarray(fit.noise + by_rounding + by_a_solver + by_differences)
 
 
-def _gains(of_g: Array, of_h: Array, h: Array, moves: Array) -> Array:
-    """From the slopes of g and of h. Too small a gain costs time, but too large a one would let a
-    wrong point pass. So h, whose slopes are only bounds, gains no more than its own size.
+def _falls(of_g: Array, of_h: Array, h: Array, moves: Array) -> Array:
+    """From the slopes of g and of h. Too small a fall costs time, but too large a one would let a
+    wrong point pass. So h, whose slopes are only bounds, loses no more than its own size.
 
-    It is infinite for an objective whose only gains have no limit.
+    It is infinite for an objective whose only falls have no limit.
     """
     each = of_g * moves + np.minimum(of_h * moves, h[:, None])
-    gains = np.max(each, axis=1, where=moves < np.inf, initial=0)
+    falls = np.max(each, axis=1, where=moves < np.inf, initial=0)
     has_no_limit = np.any((moves == np.inf) & (of_g + of_h > 0), axis=1)
-    return np.where((gains == 0) & has_no_limit, np.inf, gains)
+    return np.where((falls == 0) & has_no_limit, np.inf, falls)
 
 
-def _units(slopes: Array, bends: Array, gains: Array, size: Array) -> Array:
+def _units(slopes: Array, bends: Array, falls: Array, size: Array) -> Array:
     """A variable that no objective feels keeps its size."""
-    if not gains.any():  # x and all values are 0, so only the gentlest slope gives a hint
+    if not falls.any():  # x and all values are 0, so only the gentlest slope gives a hint
         natural = slopes * np.fmin(slopes / bends, size)
-        gains = OF_THE_TERMS * np.min(natural, axis=1, where=slopes > 0, initial=np.inf)
-    gains = np.where(gains > 0, gains, np.inf)[:, None]
-    moves = np.fmin(gains / slopes, np.sqrt(gains / bends))
+        falls = OF_THE_TERMS * np.min(natural, axis=1, where=slopes > 0, initial=np.inf)
+    falls = np.where(falls > 0, falls, np.inf)[:, None]
+    moves = np.fmin(falls / slopes, np.sqrt(falls / bends))
     shortest = np.fmin.reduce(moves, axis=0, initial=np.inf)
     return _usable(np.where(shortest < np.inf, shortest, size))
 

@@ -23,9 +23,9 @@ class Smooth(SmoothTerm):
     """g(x) = fun(x), for any smooth function of a NumPy vector. It may be nonconvex.
 
     A point is outside the domain if a function returns NaN, infinity or a complex number there, or
-    raises an `ArithmeticError` (`OverflowError`, `ZeroDivisionError`, `FloatingPointError`) or the
-    `ValueError` of `math.log(-1)` and its kind. Such an exception counts as NaN, so the line search
-    shortens its step. Every other exception reaches the caller.
+    raises an `ArithmeticError` (`OverflowError`, `ZeroDivisionError`, `FloatingPointError`), a
+    `LinAlgError`, or the `ValueError` of `math.log(-1)` and its kind. Such an exception counts as
+    NaN, so the line search shortens its step. Every other exception reaches the caller.
 
     Within one solve, a function is never called twice at one point, nor outside a `Box` (except
     by "apg" with a number for omega). Values that are good to fewer digits than float64, as with
@@ -198,8 +198,10 @@ def called(function: Function, x: Array, title: str) -> Any:
     """What a user's function returns; or the error by which it says that x is not in its domain."""
     try:
         return _detached(function(x.copy()))
-    except (ArithmeticError, ValueError) as error:
-        if isinstance(error, ValueError) and not str(error).startswith(DOMAIN_ERRORS):
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        return error
+    except ValueError as error:
+        if not str(error).startswith(DOMAIN_ERRORS):
             error.add_note(f"Raised by {title}, with x of shape {x.shape}.")
             raise
         return error

@@ -1,4 +1,4 @@
-"""The ends of a convex front, and the objectives' ranges. All else rests on them.
+"""The ends of a front, and the objectives' ranges. All else rests on them.
 
 Each objective is minimised alone, which gives its least value. The others then break the tie.
 """

@@ -6,13 +6,13 @@ import numpy as np
 
 from pqnm.convex.question import Answer
 from pqnm.pareto import report
-from pqnm.pareto.convex_front import ConvexFront
 from pqnm.pareto.pieces import SKETCH, PiecewiseCurve
+from pqnm.pareto.planned_front import PlannedFront
 from pqnm.pareto.restarts import WAVES, Restarts
 from pqnm.pareto.surface import fill_by_targets
 
 
-class LocalFront(ConvexFront):
+class LocalFront(PlannedFront):
     """The ends are found as for a convex front. Then trials look for better parts of it."""
 
     _curve: PiecewiseCurve | None = None
@@ -21,17 +21,9 @@ class LocalFront(ConvexFront):
         assert self._log is not None and self._ends is not None
         self._curve = PiecewiseCurve(self._log)
         restarts = Restarts(self._log, self._call.rng, self._n_points)
-        for _ in range(WAVES):
-            before = self._ends
-            self._ends = restarts.better_ends(before)
-            if self._ends is not before:
-                continue
-            if before.are_one or self._n_points <= 2:
-                break
-            self._spread(min(self._n_points, SKETCH))
-            known = self._log.front(before.span, self._kept)
-            if len(known) < 2 or not restarts.between(before, known):
-                break
+        self._explore(restarts)
+
+        # A run on the way may pass an end, and the points must then be spread anew.
         for _ in range(WAVES):
             before = self._ends
             points = self._spread(self._n_points)
@@ -39,6 +31,22 @@ class LocalFront(ConvexFront):
             if self._ends is before:
                 break
         return points
+
+    def _explore(self, restarts: Restarts) -> None:
+        """Waves of trials, first for the ends and then between them, until one finds nothing."""
+        assert self._log is not None and self._ends is not None
+        for _ in range(WAVES):
+            before = self._ends
+            self._ends = restarts.better_ends(before)
+            has_new_ends = self._ends is not before
+            if has_new_ends:
+                continue
+            if before.are_one or self._n_points <= 2:
+                return
+            self._spread(min(self._n_points, SKETCH))
+            known = self._log.front(before.span, self._kept)
+            if len(known) < 2 or not restarts.between(before, known):
+                return
 
     def _spread(self, n_points: int) -> list[Answer]:
         assert self._log is not None and self._ends is not None and self._curve is not None

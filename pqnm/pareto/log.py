@@ -42,7 +42,7 @@ class Log:
     Attributes:
         solves: every answer of the engine.
         points: those solves, and mixtures of them, from which a front may be chosen.
-        holes: the solves that were meant to be points, but failed.
+        failed: the solves that were meant to be points, but failed.
     """
 
     def __init__(self, engine: Engine, limits: Limits, count: Callable[[int], None]) -> None:
@@ -50,7 +50,7 @@ class Log:
         self.limits = limits
         self.solves: list[Answer] = []
         self.points: list[Answer] = []
-        self.holes: list[Answer] = []
+        self.failed: list[Answer] = []
         self._around: dict[Answer, Array] = {}
         self._count = count  # it is told the number of points
 
@@ -95,7 +95,7 @@ class Log:
             if is_accurate(answer, question.sizes) or answer.is_unconfirmed:
                 self.add(answer)
             else:
-                self.holes.append(answer)
+                self.failed.append(answer)
         return answers
 
     def add(self, point: Answer) -> None:

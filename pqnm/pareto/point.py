@@ -11,9 +11,9 @@ from pqnm.model.problem import Problem, check_problem
 from pqnm.model.result import Result
 from pqnm.pareto import evaluated
 from pqnm.pareto.call import Call, by_name, opened_call, read_limits
-from pqnm.pareto.convex_point import convex_point
 from pqnm.pareto.interruption import keeping
 from pqnm.pareto.limits import LEEWAY
+from pqnm.pareto.planned_point import planned_point
 from pqnm.pareto.simulated import SimulatedPoint, front_so_far
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
@@ -123,11 +123,11 @@ def _find(call: Call, given: Array, weights: Array | None) -> tuple[Result, list
         with keeping(lambda: front_so_far(call, finder.search, POINTS_KEPT), call):
             return finder.find() or _unreached(call), [], []
     if not call.descends:
-        return convex_point(call, given, weights)
+        return planned_point(call, given, weights)
     with keeping(lambda: evaluated.with_the_cache(call, given, [], POINTS_KEPT), call):
-        found = convex_point(call, given, weights)
+        found = planned_point(call, given, weights)
     if call.can_use_cvxpy and (found.doubts or not found.run.success):
-        return convex_point(call._replace(descends=False), given, weights)
+        return planned_point(call._replace(descends=False), given, weights)
     return found
 
 

@@ -118,7 +118,7 @@ def _solve_for(log: Log, normals: list[Array], ends: Ends, span: Array) -> None:
         known = (values_of(log.points) @ weights).min()
         answer = log.ask(question)
         if not is_accurate(answer, span):
-            log.holes.append(answer)
+            log.failed.append(answer)
         elif weights @ answer.F + answer.error < known:
             size = weights @ abs(answer.F - ends.least) or known - answer.level
             allowed = 0.0 if log.engine.finds_vertices else ANY_LOSS

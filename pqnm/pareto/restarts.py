@@ -9,8 +9,8 @@ from pqnm.pareto.ends import Ends, Unbounded, find_ends
 from pqnm.pareto.log import ACCEPTED, TIE, Log, values_of
 from pqnm.support.arrays import Array
 
-TRIALS = 3  # for each question, and one more for so many points of a front:
-POINTS_PER_TRIAL = 25
+TRIALS = 3  # for each question, at the least
+POINTS_PER_TRIAL = 25  # a front gets one more trial for so many points
 FOR_ONE_POINT = 4  # times as many, since that is a strong claim
 EFFORT = 2000  # variables, over the trials for one question: wide problems get fewer
 SAMPLES = 8  # random points, at one call each, of which the best is a trial's start
@@ -76,12 +76,12 @@ class Restarts:
         # Any known point that is new, whether a trial's or a sample, shows where to go.
         f = values_of(known) / ends.span
         leads = self._engine.F
-        news = _news(leads / ends.span, f) * [self._log.limits.met_by(row) for row in leads]
-        best = np.argsort(-news)[: min(self._count, np.count_nonzero(news > NEW))]
+        novelty = _novelty(leads / ends.span, f) * [self._log.limits.met_by(row) for row in leads]
+        best = np.argsort(-novelty)[: min(self._count, np.count_nonzero(novelty > NEW))]
         aims = [questions[0]._replace(target=Target(leads[k], ends.span)) for k in best]
         found = self._log.ask_for_points(aims) if aims else []
         solved = [answer for answer in found if answer.status == SOLVED]
-        return bool(solved) and _news(values_of(solved) / ends.span, f).max() > NEW
+        return bool(solved) and _novelty(values_of(solved) / ends.span, f).max() > NEW
 
     def _samples(self, is_near: bool) -> Array:
         """The bounds may be far wider than the Pareto set, so some stay near the known points."""
@@ -97,7 +97,7 @@ class Restarts:
         return starts.anywhere(self._problem, X[0], sizes, count, self._rng)
 
 
-def _news(found: Array, known: Array) -> Array:
+def _novelty(found: Array, known: Array) -> Array:
     """By how much each point beats a known one; or stands out, if it is far from all of them."""
     leads = known - found[:, None]
     gains = leads.max(axis=2)

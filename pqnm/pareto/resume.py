@@ -1,4 +1,4 @@
-"""Go on from the points of an earlier convex front, or from points that must first be checked."""
+"""Go on from the points of an earlier front, or from points that must first be checked."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -8,10 +8,10 @@ from pqnm.convex.question import Limits, Question, Target
 from pqnm.model.front import Front
 from pqnm.model.result import Result
 from pqnm.pareto.call import Call
+from pqnm.pareto.earlier import EarlierPoints
 from pqnm.pareto.evaluated import Evaluated, as_front, as_result
 from pqnm.pareto.limits import limits_at
 from pqnm.pareto.report import ONE_POINT
-from pqnm.pareto.start import Start
 from pqnm.simulation.ledger import Ledger, Sample
 from pqnm.simulation.local import Visit, badness, improved, ranked
 from pqnm.simulation.search import NEAR, NothingFeasible, Search
@@ -28,7 +28,7 @@ GAIN = 1e-4  # of the ranges: less is no better
 class SimulatedFront:
     """One call of `pareto_front`. `doubts` are reasons to warn."""
 
-    def __init__(self, call: Call, n_points: int, limits: Array, start: Start) -> None:
+    def __init__(self, call: Call, n_points: int, limits: Array, start: EarlierPoints) -> None:
         self.doubts: list[str] = []
         self.remarks: list[str] = []
         self.is_late = False

@@ -8,14 +8,14 @@ from pqnm.model import inputs
 from pqnm.model.front import Front
 from pqnm.model.problem import Problem, check_problem
 from pqnm.pareto.call import Call, opened_call, read_limits
-from pqnm.pareto.convex_front import ConvexFront
+from pqnm.pareto.earlier import read_start
 from pqnm.pareto.evaluated import with_the_cache
 from pqnm.pareto.fingerprint import fingerprint
 from pqnm.pareto.interruption import keeping
 from pqnm.pareto.local_front import LocalFront
+from pqnm.pareto.planned_front import PlannedFront
 from pqnm.pareto.sandwich import MOST_OBJECTIVES
 from pqnm.pareto.simulated import SimulatedFront
-from pqnm.pareto.start import read_start
 from pqnm.support import evaluations
 
 MOST_POINTS = 100_000
@@ -121,24 +121,24 @@ def pareto_front(
 
         def so_far() -> Front:
             front = finder.so_far()
-            if not (isinstance(finder, ConvexFront) and call.has_functions):
+            if not (isinstance(finder, PlannedFront) and call.has_functions):
                 return signed(front)
             return signed(with_the_cache(call, given, [*front], max(n_points, len(front))))
 
         has_a_budget = max_time is not None or max_evals is not None
-        finder: ConvexFront | SimulatedFront
+        finder: PlannedFront | SimulatedFront
         if call.can_simulate and (has_a_budget or call.instance.nonlinear):
             finder = SimulatedFront(call, n_points, given, earlier)
         else:
-            kind = ConvexFront if call.instance.convex else LocalFront
+            kind = PlannedFront if call.instance.convex else LocalFront
             finder = kind(call, n_points, given, error, earlier)
         with keeping(so_far, call):
             front = finder.find()
             cache = evaluations.current()
             has_a_rival = call.descends and call.can_use_cvxpy and not cache.expired()
-            if has_a_rival and isinstance(finder, ConvexFront) and finder.is_in_doubt:
+            if has_a_rival and isinstance(finder, PlannedFront) and finder.is_in_doubt:
                 call = call._replace(descends=False)
-                finder = ConvexFront(call, n_points, given, error, earlier)
+                finder = PlannedFront(call, n_points, given, error, earlier)
                 front = finder.find()
             if finder.is_late and call.has_functions:
                 front = so_far()

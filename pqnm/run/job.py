@@ -113,19 +113,21 @@ class Job:
 
     def outcome(self, run: Run, status: str, survey: Survey | None = None) -> Outcome:
         end, _, step = run
-        problem = end.problem
+        objectives = end.objectives
         multipliers = self.even if step is None else step.multipliers
-        noise = end.noise * problem.scale
-        measured = problem.derivatives.noise
+        noise = end.noise * objectives.scale
+        measured = objectives.derivatives.noise
         rounding = noise - measured + EPS * self.record.first_sizes
         return Outcome(
             x=end.plain.x,
             F=end.plain.F,
             status=status,
             multipliers=multipliers,
-            weights=multipliers @ problem.goal.mix / problem.scale * problem.goal_scale,
-            norm_d=np.nan if step is None else float(np.linalg.norm(step.d * problem.unit)),
-            gain=np.inf if step is None else (max(step.gain, 0) + step.error) * problem.goal_scale,
+            weights=multipliers @ objectives.goal.mix / objectives.scale * objectives.goal_scale,
+            norm_d=np.nan if step is None else float(np.linalg.norm(step.d * objectives.unit)),
+            gain=np.inf
+            if step is None
+            else (max(step.gain, 0) + step.error) * objectives.goal_scale,
             noise=noise,
             inexactness=np.max(measured, where=measured > VISIBLE * rounding, initial=0),
             survey=survey,

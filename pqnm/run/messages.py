@@ -8,8 +8,8 @@ ENDINGS = {
     "converged": ("converged", "Converged to a Pareto stationary point."),
     "max_iter": (
         "max_iter",
-        "Stopped at max_iter = {max_iter} before ‖d‖ < tol. Raise max_iter or tol, and check that "
-        "the objectives are bounded below.",
+        "Stopped at max_iter = {max_iter} before it converged. Raise max_iter or tol, and check "
+        "that the objectives are bounded below.",
     ),
     "stalled": (
         "stalled",
@@ -61,6 +61,7 @@ SHORT = (
     'curvature; omega="auto" checks the point itself.'
 )
 PROJECTED = " The start was not feasible, so it was projected onto the feasible set."
+FLAT_START = " The functions are flat around the start, so another x0 may lead lower."
 CONCAVE = (
     "{} was said to be convex, but it shows negative curvature. Better points may have been "
     "missed: leave out convex=True."
@@ -76,6 +77,8 @@ def message(ending: str, problem: Instance, options: Options, route: str, is_con
     text = ENDINGS[ending][1].format(max_iter=options.max_iter, route=route, method=method)
     if ending == "converged":
         return text + OPTIMAL * is_convex if options.automatic else SHORT
+    if ending == "stalled" and not isinstance(options.line_search, bool):
+        text += f" {type(options.line_search).__name__}.length may have returned too short a step."
     if ending == "stalled" and problem.handwritten:
         text += " Check each gradient against its function, and that the functions are smooth."
     if ending == "stalled" and problem.differenced:

@@ -43,14 +43,14 @@ class Record:
             self._points.append(_as_the_user_sees(at))
 
     def on_step(self, here: Point, there: Point, direction: Step, step: float) -> None:
-        problem = here.problem.oracle.problem
+        problem = here.objectives.instance
         if problem.functions and problem.convex:
             self.concave.update(np.flatnonzero(_curves_down(here, there)).tolist())
         self._note(there, step, direction.theta, direction.d)
 
     def on_jump(self, here: Point, there: Point) -> None:
         """To a lower point that no direction has led to."""
-        self._note(there, 1.0, here.problem.rise(here, there.F - here.F), there.x - here.x)
+        self._note(there, 1.0, here.objectives.rise(here, there.F - here.F), there.x - here.x)
 
     def on_switch(self, old: object, new: str) -> None:
         self.remarks += f' "auto" changed from "{old}" to "{new}" after {self.nit} steps.'
@@ -65,7 +65,7 @@ class Record:
         self.nit += 1
         if self._options.history:
             self._points.append(_as_the_user_sees(there))
-            self._steps.append((step, theta, float(np.linalg.norm(d * there.problem.unit))))
+            self._steps.append((step, theta, float(np.linalg.norm(d * there.objectives.unit))))
         if self._options.callback is not None:
             self._options.callback(_as_the_user_sees(there)[0])
         self._tick()
@@ -74,19 +74,19 @@ class Record:
 
 def _as_the_user_sees(at: Point) -> tuple[Array, Array]:
     """x and F."""
-    problem = at.problem.oracle.problem
+    problem = at.objectives.instance
     F = at.plain.F + problem.constants
     return problem.whole(at.plain.x.copy()), problem.signs * F
 
 
 def _curves_down(here: Point, there: Point) -> Array:
     """Which g_i lie clearly below their tangent at one end of a step, as no convex one can."""
-    problem = here.problem
+    objectives = here.objectives
     s = there.x - here.x
     before = here.G @ s
     after = there.G @ s
     rise = there.g - here.g
-    spacings = problem.derivatives.fit.spacings / problem.unit
+    spacings = objectives.derivatives.fit.spacings / objectives.unit
     in_spacings = np.sum(abs(s) / spacings, axis=1, where=spacings > 0)
     error = SLOPE_ERROR * (abs(before) + abs(after))
     error += AGREEMENT * here.noise * (1 + AGREEMENT * in_spacings)

@@ -33,6 +33,7 @@ class Objectives:
 
     def __init__(self, oracle: Oracle, derivatives: Any, route: Route, goal: Goal) -> None:
         self.oracle = oracle
+        self.instance = oracle.problem
         self.derivatives = derivatives
         self.route = route
         self.goal = goal
@@ -45,7 +46,7 @@ class Objectives:
         self._no_offset = np.zeros(len(goal.mix))
 
     def point(self, x: Array, may_leave_the_box: bool = False) -> "Point":
-        x = x if may_leave_the_box else self.oracle.problem.region.clip(x)
+        x = x if may_leave_the_box else self.instance.region.clip(x)
         return Point(self, x, *self.oracle.values(x))
 
     def gradients(self, x: Array) -> Array:
@@ -57,7 +58,7 @@ class Objectives:
 
     def convexified(self, H: Array) -> Array:
         """Only a user's function may curve downwards."""
-        return convexified(H) if self.oracle.problem.functions else H
+        return convexified(H) if self.instance.functions else H
 
     def in_units(self, matrices: Array) -> Array:
         """Hessians that are in the user's units, in this problem's."""
@@ -110,12 +111,12 @@ class Objectives:
 class Point:
     """The values at x. The gradients are worked out when they are first read."""
 
-    __slots__ = ("F", "_G", "_is_finite", "_noise", "_plain", "g", "h", "problem", "x")
+    __slots__ = ("F", "_G", "_is_finite", "_noise", "_plain", "g", "h", "objectives", "x")
 
     def __init__(
-        self, problem: Objectives, x: Array, g: Array, h: Array, plain: "Point | None" = None
+        self, objectives: Objectives, x: Array, g: Array, h: Array, plain: "Point | None" = None
     ) -> None:
-        self.problem = problem
+        self.objectives = objectives
         self.x = x
         self.g = g
         self.h = h
@@ -133,7 +134,7 @@ class Point:
     @property
     def G(self) -> Array:
         if self._G is None:
-            self._G = self.problem.gradients(self.x)
+            self._G = self.objectives.gradients(self.x)
         return self._G
 
     def know_gradients(self, G: Array) -> None:
@@ -144,7 +145,7 @@ class Point:
         """A bound on the error of each F_i."""
         if self._noise is None:
             terms = abs(self.g) + abs(self.h) + abs(self.G).dot(abs(self.x))
-            self._noise = self.problem.noise + SHORT_SUM * terms
+            self._noise = self.objectives.noise + SHORT_SUM * terms
         return self._noise
 
     @property

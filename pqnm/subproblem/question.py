@@ -24,6 +24,8 @@ class Subproblem(NamedTuple):
 
 
 class Step(NamedTuple):
+    """The direction d that solves (8), and what is known of it."""
+
     d: Array
     theta: float  # the predicted change (7), less `error`
     error: float  # by how much the solver's errors may have raised it

@@ -13,6 +13,7 @@ from pqnm.support.arrays import EPS, Array
 
 FIRST_SPACING = 2.0**-14  # of a variable's size
 LONGEST_SPACING = 1e4  # of its size, or of 1 if that is more: a variable at 0 shows no size
+ON_A_FLAT = 2.0**-7  # of its size
 TRIES = 8  # spacings, each for four calls
 AGREEMENT = 10  # times the noise: what two right differences may differ by
 RESOLUTION = 1e-8  # of a spacing: how well differences place x, even with no noise at all
@@ -157,9 +158,14 @@ def _on_all_axes(sample: Sampler, box: Array, x: Array, spacing: Array) -> Parab
     return Parabolas(*found)
 
 
-def hessian(sample: Sampler, box: Array, x: Array, spacing: Array, is_held: Array) -> Array:
+def hessian(
+    sample: Sampler, box: Array, x: Array, spacing: Array, size: Array, is_held: Array
+) -> Array:
     """One more call for each pair of variables. Those that are held are taken as unrelated."""
-    H = np.diag(diagonal(sample, box, x, spacing))
+    along_the_axes = _on_all_axes(sample, box, x, spacing)
+    H = np.diag(along_the_axes.curvature)
+    # On a flat axis any spacing fits, but beside it the function may be no parabola.
+    spacing = np.where(along_the_axes.rise == 0, np.minimum(spacing, ON_A_FLAT * size), spacing)
     axes = np.flatnonzero((spacing > 0) & ~is_held)
     places = np.clip(x + _towards_the_room(box, x, spacing), *box)[axes]
     moves = places - x[axes]

@@ -64,6 +64,67 @@ def test_two_slow_functions_have_their_ends_and_a_middle_after_few_calls():
     np.testing.assert_allclose(front.X[[0, -1]], [[0] * 4, [1] * 4], atol=1e-3)
 
 
+@pytest.mark.parametrize("start", np.eye(3))
+def test_a_root_leaves_a_vertex_where_its_slopes_are_infinite(start):
+    utility = Smooth(lambda w: -np.sqrt(w) @ [1, 2, 3], convex=True)
+    run = pqnm.minimize(Problem([utility], None, pqnm.Simplex()), start)
+    assert run.success
+    assert run.fun == pytest.approx([-np.sqrt(14)])
+
+
+@pytest.mark.parametrize(
+    ("loss", "upper", "least"),
+    [
+        (lambda x: 0.329 * np.linalg.norm(x) - 0.25 * x.sum(), 1, 0.329 * 2**0.5 - 0.5),
+        (lambda x: x.sum() - 10 * (x[0] * x[1]) ** 0.3, 100, -4 / 3 * 3**2.5),
+    ],
+    ids=["value at risk", "Cobb-Douglas"],
+)
+def test_a_corner_from_which_only_a_joint_move_leads_down_is_no_front(loss, upper, least):
+    goals = [Smooth(loss, convex=True), pqnm.Linear([1, 1])]
+    front = pqnm.pareto_front(Problem(goals, None, pqnm.Box(0, upper)), 5)
+    assert len(front) == 5
+    assert front.F[0, 0] == pytest.approx(least)
+
+
+TIMES = np.linspace(0, 10, 40)
+RANK_ONE = np.outer([1, 2], [3, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("loss", "n"),
+    [
+        (lambda x: (x[0] * x[1] - 1) ** 2, 2),
+        (lambda x: (np.prod(x) - 1) ** 2, 3),
+        (lambda x: np.sum((x[0] * np.expm1(-x[1] * TIMES) - 3 * np.expm1(-TIMES / 2)) ** 2), 2),
+        (lambda x: np.sum((np.outer(x[:2], x[2:]) - RANK_ONE) ** 2), 5),
+    ],
+    ids=["a product", "a product of three", "a saturation curve", "a factorisation"],
+)
+def test_a_fit_without_a_gradient_leaves_its_saddle_at_zero(loss, n):
+    run = pqnm.minimize(Problem([Smooth(loss)]), np.zeros(n))
+    assert run.fun == pytest.approx([0], abs=1e-10)
+
+
+def test_a_saddle_in_a_corner_is_left_along_an_axis_that_the_bounds_allow():
+    saddle = Smooth(lambda x: x[0] ** 2 + x[1] ** 2 + 9 * x[0] * x[1] - x[2] ** 2)
+    run = pqnm.minimize(Problem([saddle], None, pqnm.Box(0, 1)), np.zeros(3))
+    assert run.x == pytest.approx([0, 0, 1])
+
+
+def test_a_singular_matrix_is_outside_the_domain():
+    """The A-optimal design for a parabola on [−1, 1] has the weights ¼, ½ and ¼."""
+    V = np.vander(np.linspace(-1, 1, 9), 3)
+    variance = Smooth(lambda w: np.trace(np.linalg.inv(V.T @ (w[:, None] * V))))
+    run = pqnm.minimize(Problem([variance], None, pqnm.Simplex()), np.ones(9) / 9)
+    assert run.x[[0, 4, 8]] == pytest.approx([0.25, 0.5, 0.25], abs=1e-4)
+
+
+def test_a_start_on_a_plateau_is_said_to_be_one():
+    peak = Smooth(lambda x: 1 - np.exp(-((x[0] - 550) ** 2)))
+    assert "flat around the start" in pqnm.minimize(Problem([peak]), [1]).message
+
+
 def test_the_papers_own_stop_is_left_as_it_is():
     fun, grad, x0, _ = HILLS["a maximum"]
     assert pqnm.minimize(Problem([Smooth(fun, grad)]), x0, omega=5.0).x.tolist() == x0

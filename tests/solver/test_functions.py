@@ -113,7 +113,7 @@ def test_long_differences_along_a_valley_do_not_inflate_the_hessian(score, share
         return np.logaddexp(0, (X - x) @ a + score)
 
     steps = differences.fitted_spacing(sample, box, x, x, 0.0, steps)
-    H = differences.hessian(sample, box, x, steps, np.zeros(3, bool))
+    H = differences.hessian(sample, box, x, steps, x, np.zeros(3, bool))
     assert 0.3 < np.linalg.norm(H) / (a @ a / (2 + 2 * np.cosh(score))) < 3
 
 

@@ -1,4 +1,4 @@
-"""A convex front, from its ends to the `Front` that the user gets."""
+"""A front, from its ends to the `Front` that the user gets."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from pqnm.model.front import Front
 from pqnm.pareto import proof, report, resume
 from pqnm.pareto.call import Call
 from pqnm.pareto.curve import fill_curve, find_vertices
+from pqnm.pareto.earlier import EarlierPoints
 from pqnm.pareto.ends import Ends, NoPoint, Unbounded, find_ends
 from pqnm.pareto.limits import MARGINS, OutOfReach, limits_at, loosened
 from pqnm.pareto.log import ACCEPTED, TIE, Log, excused, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES
-from pqnm.pareto.start import Start
 from pqnm.pareto.surface import ends_among, fill_surface, spread_out
 from pqnm.pareto.tails import Endless, bounds_where_it_levels_off
 from pqnm.support import evaluations
@@ -22,11 +22,14 @@ AT_AN_END = 1e-4  # of the ranges: a point that was kept and is so near an end t
 NO_RATE = 100 * TIE  # a smaller share of the weight only breaks a tie
 
 
-class ConvexFront:
-    """One call of `pareto_front`, by either engine. `doubts` and `remarks` are reasons to warn."""
+class PlannedFront:
+    """One call of `pareto_front`, by either engine. `doubts` and `remarks` are reasons to warn.
+
+    It takes the objectives as convex. `LocalFront` replaces the steps that rest on that.
+    """
 
     def __init__(
-        self, call: Call, n_points: int, limits: Array, error: float | None, start: Start
+        self, call: Call, n_points: int, limits: Array, error: float | None, start: EarlierPoints
     ) -> None:
         self.doubts: list[str] = []
         self.remarks: list[str] = []
@@ -210,8 +213,8 @@ class ConvexFront:
         if self._error is None and len(points) < self._n_points and not (ends.are_one and points):
             self.doubts.append(f"Only {len(points)} of {self._n_points} points were found.")
         failed = [answer for answer in self._log.solves if answer.run and answer.status != SOLVED]
-        if self.doubts and (failed or self._log.holes):
-            self.doubts.append(report.failures(self._call, failed or self._log.holes))
+        if self.doubts and (failed or self._log.failed):
+            self.doubts.append(report.failures(self._call, failed or self._log.failed))
 
     def _proven_error(self, points: list[Answer]) -> float | None:
         assert self._log is not None and self._ends is not None

@@ -16,7 +16,7 @@ from pqnm.support.arrays import Array
 AGREE = 1e-7  # of an objective's range on the front: for the stored values of a function
 
 
-class Start(NamedTuple):
+class EarlierPoints(NamedTuple):
     """Points to check. If `front` is not None, they are its points, and what it shows is true."""
 
     X: Array
@@ -28,17 +28,17 @@ class Start(NamedTuple):
         return origin if origin and origin["engine"] == engine else None
 
 
-def read_start(start: Any, call: Call) -> Start:
+def read_start(start: Any, call: Call) -> EarlierPoints:
     if start is None:
-        return Start(np.zeros((0, call.instance.n)), None)
+        return EarlierPoints(np.zeros((0, call.instance.n)), None)
     n_points = len(start) if hasattr(start, "__len__") else 0
     if call.has_functions and n_points > evaluations.current().calls_left():
         raise ValueError(f"start has {n_points} points, and max_evals is too small to check them.")
     if not isinstance(start, Front):
-        return Start(_rows_of(start, call), None)
+        return EarlierPoints(_rows_of(start, call), None)
     if (reason := _difference(start, call)) is not None:
         raise ValueError(f"start is a front of another problem: {reason}.")
-    return Start(start.X, start if "fingerprint" in (start.provenance or {}) else None)
+    return EarlierPoints(start.X, start if "fingerprint" in (start.provenance or {}) else None)
 
 
 def _difference(start: Front, call: Call) -> str | None:

@@ -27,7 +27,7 @@ class Chosen(NamedTuple):
     remarks: list[str]
 
 
-def convex_point(call: Call, given: Array, weights: Array | None) -> Chosen:
+def planned_point(call: Call, given: Array, weights: Array | None) -> Chosen:
     """The point, and any reasons to warn. Without weights it is the compromise."""
     limits = limits_at(call.bounds(given), call.instance.constants)
     doubts: list[str] = []

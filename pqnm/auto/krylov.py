@@ -12,12 +12,12 @@ CG_RESIDUAL = 1e-4  # of the first: with no more left, no flatter valley is look
 
 def curvature_along_the_valley(at: Point, last: Step | None) -> Array:
     """For each objective, the multiple of I that has this curvature, as (m, 1, 1)."""
-    problem = at.problem
+    objectives = at.objectives
     ones = np.ones((len(at.F), 1, 1))
-    downhill = problem.direction(at, ones, EPS, last)
+    downhill = objectives.direction(at, ones, EPS, last)
     if downhill is None:
         return 0 * ones
-    weights = downhill.multipliers @ problem.goal.mix
+    weights = downhill.multipliers @ objectives.goal.mix
     residual = downhill.d if downhill.d.any() else generic_direction(len(at.x))
     residual = residual / np.linalg.norm(residual)
     is_moving = residual != 0
@@ -44,5 +44,5 @@ def curvature_along_the_valley(at: Point, last: Step | None) -> Array:
 def _hessians_times(at: Point, way: Array) -> Array:
     """By a difference of gradients, over a move that is long beside the rounding of x."""
     length = max(np.sqrt(EPS) * np.linalg.norm(at.x), EPS**0.25) / np.linalg.norm(way)
-    change = at.problem.point(at.x + length * way).G - at.G
+    change = at.objectives.point(at.x + length * way).G - at.G
     return np.asarray(np.nan_to_num(change / length, posinf=0, neginf=0))
