@@ -227,7 +227,7 @@ def _end(log: Log, i: int, lowest: list[Answer], span: Array) -> Answer:
         pulled = found.first
         if not is_zero and abs(least[i]) < TIE * span[i]:  # so that weight was too small to pull
             pulled = log.ask(Question((question.weights + TIE**0.5) / span, log.limits, span))
-        if pulled.status == SOLVED and is_endless(log, i, own, pulled, span):
+        if pulled.status == SOLVED and is_endless(log, i, own, pulled, lowest[i - 1], span):
             raise Endless(i, lowest)
     return found.answer
 

@@ -37,15 +37,18 @@ def _values_at(log: Log, x: Array) -> Array:
     return F if np.isfinite(F).all() else nowhere
 
 
-def is_endless(log: Log, i: int, lowest: Answer, pulled: Answer, span: Array) -> bool:
+def is_endless(
+    log: Log, i: int, lowest: Answer, pulled: Answer, other: Answer, span: Array
+) -> bool:
     """A solver stops somewhere on a tail, and a small weight on the others pulls it far back.
 
     Unlike at a true end, the objective does not rise on the far side. Unlike on a flat, it falls.
+    `other` is another objective's minimiser.
     """
     if not np.max((lowest.F - pulled.F) / span) > PULLED_IN:
         return False
-    far = lowest.x + BEYOND * (lowest.x - pulled.x)
-    rise = _values_at(log, far)[i] - lowest.F[i]
+    far_sides = [lowest.x + BEYOND * (lowest.x - behind.x) for behind in (pulled, other)]
+    rise = min(_values_at(log, far)[i] for far in far_sides) - lowest.F[i]
     loss = pulled.F[i] - lowest.F[i]
     falls_behind = loss > 100 * TIE**2 * span[i] and rise <= loss
     falls_ahead = loss > lowest.error and rise < -STILL_FALLING * abs(lowest.F[i])

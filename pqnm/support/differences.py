@@ -14,6 +14,7 @@ from pqnm.support.arrays import EPS, Array
 FIRST_SPACING = 2.0**-14  # of a variable's size
 LONGEST_SPACING = 1e4  # of its size, or of 1 if that is more: a variable at 0 shows no size
 ON_A_FLAT = 2.0**-7  # of its size
+LEAP = 256  # from one spacing to the next, at most; or its square, if no value has changed
 TRIES = 8  # spacings, each for four calls
 AGREEMENT = 10  # times the noise: what two right differences may differ by
 RESOLUTION = 1e-8  # of a spacing: how well differences place x, even with no noise at all
@@ -105,7 +106,8 @@ def fitted_spacing(
         # The misfit grows as h³, and the second difference as h².
         shorter = h / np.clip(np.cbrt(misfit), 4, LONGEST_SPACING)
         is_faint = _growth(short, h, signal * noise) > 1
-        longer = h * np.minimum(_growth(short, h, WANTED * noise), 256)
+        leap = np.where(long.rise == 0, LEAP**2, LEAP)
+        longer = h * np.minimum(_growth(short, h, WANTED * noise), leap)
         wanted = np.where(fits, np.where(is_faint, longer, h), shorter)
         trial[axes] = np.minimum(np.maximum(wanted, least[axes]), most[axes])
         can_gain = np.where(has_fitted[axes], trial[axes] >= 4 * spacing[axes], h > 4 * least[axes])
