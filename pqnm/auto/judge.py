@@ -93,9 +93,10 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
     if newton.gain <= negligible:
         return True
 
-    written = objectives.instance.handwritten  # such a gradient may share its function's noise
-    shared_noise = weights[written] @ (objectives.derivatives.noise / objectives.scale)[written]
-    feigned = errors.feigned_gain(newton) + shared_noise
+    feigned = errors.feigned_gain(newton)
+    if is_stuck:  # a gradient that was given may share its function's noise
+        written = objectives.instance.handwritten
+        feigned += weights[written] @ (objectives.derivatives.noise / objectives.scale)[written]
     return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
 
 

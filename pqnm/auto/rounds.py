@@ -85,6 +85,7 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         size = np.maximum(abs(x), options.tol * extent)  # so that a run towards x = 0 can end
         footing = footing_at(job, run.end, size, run.direction)
         is_stuck = run.status in ("stalled", "subproblem_failed") or not has_moved
+        is_stuck |= not job.steps_left
         found = verdict(footing.at, footing.curvature, run.direction, options.tol, is_stuck)
         if found.status in ("converged", "wrong_gradient"):
             return _outcome(job, footing, found, found.status)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pqnm.convex.question import SOLVED, Answer, Question
 from pqnm.pareto.log import TIE, Log
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import ROUNDING, Array
 
 TRIES = 7  # solves, at most
 CUT = 1e3  # a weight that costs too much is divided by this
@@ -55,7 +55,8 @@ def untied(
             break
         first = first or new
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
-        is_a_better_vertex = log.engine.finds_vertices and gain > 0 and np.all(new.F <= best.F)
+        is_no_worse = np.all(new.F - best.F <= ROUNDING * abs(best.F))
+        is_a_better_vertex = log.engine.finds_vertices and gain > ROUNDING and is_no_worse
         if gain <= ERRORS * TIE and not is_a_better_vertex:  # as little as a smooth end gives way
             break
         loss = question.merit(new.F) - question.merit(answer.F)

@@ -84,7 +84,7 @@ def fitted_spacing(
     axes = np.flatnonzero(most > least)
     trial = FIRST_SPACING * size
     if earlier is not None:
-        trial = np.where(earlier < LONGEST_SPACING * size, earlier, trial)
+        trial = np.where(earlier <= size, earlier, trial)
     trial = np.clip(trial, least, most)
     signal = WANTED if earlier is None else ENOUGH
     noise += EPS * abs(sample(x[None])[0])
