@@ -188,7 +188,7 @@ lint: $(ENVIRONMENT) ## ruff, mypy and import-linter only
 notebooks: $(ENVIRONMENT) figures ## refresh the outputs that are committed in the notebooks
 	@"$(MAKE)" $(PARALLEL) $(addprefix refresh/,$(NOTEBOOKS))
 
-study: $(ENVIRONMENT) $(KERNEL) ## test the paper's claims and theory (about a quarter of an hour)
+study: $(ENVIRONMENT) $(KERNEL) ## test the paper's claims and theory (about ten minutes)
 	$(RUN) notebooks/05-study.ipynb build/study/05-study.ipynb -p n_instances 200 \
 	  -p output ../figures/study --strict
 	$(RUN) notebooks/06-claims.ipynb build/study/06-claims.ipynb -p output ../figures

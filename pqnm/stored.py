@@ -76,7 +76,7 @@ def description(item: Any) -> tuple[str, Data, Data]:
     if isinstance(item, Levels):
         return kind, {"labels": tuple(item)}, vars(item)
     if isinstance(item, Front):
-        return kind, *item.as_stored()
+        return kind, *item._as_stored()
     if isinstance(item, Direction | History | Result):
         arguments = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
         return kind, arguments, {k: v for k, v in vars(item).items() if k not in arguments}

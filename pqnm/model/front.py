@@ -92,7 +92,7 @@ class Front:
         self.F = np.array([run.fun for run in points]).reshape(-1, m)
         self.weights = np.array([run.weights for run in points]).reshape(-1, m)
 
-    def as_stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _as_stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The constructor's arguments, and the other attributes."""
         attributes = {name: value for name, value in vars(self).items() if name[0] != "_"}
         names = "results", "names", "labels", "signs", "error"

@@ -40,8 +40,7 @@ def fill_surface(
         span = proof.own_ranges(points, ends)
         f = values_of(points) / span
         count = min(n_points - len(points), len(points))
-        parents, shares = _mixtures_of_neighbours(f, SITES * max(len(points), 100), rng)
-        sites = np.einsum("kp,kpi->ki", shares, f[parents])
+        sites, parents, shares = _mixtures_of_neighbours(f, rng)
         weights, errors = _planes_through(log, sites * span, ends.least, span)
         usable = np.flatnonzero(np.isfinite(errors) | (not is_whole))
         picks = usable[farthest(sites[usable], np.vstack([f, tried / span]), count, near)]
@@ -75,8 +74,7 @@ def fill_by_targets(
             break
         span = proof.own_ranges(points, ends)
         f = values_of(points) / span
-        parents, shares = _mixtures_of_neighbours(f, SITES * max(len(points), 100), rng)
-        sites = np.einsum("kp,kpi->ki", shares, f[parents])
+        sites, parents, shares = _mixtures_of_neighbours(f, rng)
         count = min(n_points - len(points), len(points))
         picks = farthest(sites, np.vstack([f, tried / span]), count, near)
         tried = np.vstack([tried, sites[picks] * span])
@@ -137,8 +135,9 @@ def _distinct(log: Log, ends: Ends, first: list[Answer], near: float) -> list[An
     return [point for point, count in zip(points, counts, strict=True) if count]
 
 
-def _mixtures_of_neighbours(f: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Random triples of nearby points, and their shares. Half are pairs, which follow the rim."""
+def _mixtures_of_neighbours(f: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Random sites, each with its three parents and their shares. Half have two, along the rim."""
+    count = SITES * max(len(f), 100)
     distances, near = scipy.spatial.KDTree(f).query(f, min(len(f), 2 * f.shape[1] + 5))
     room = distances[:, 1:].mean(axis=1)
     first = rng.choice(len(f), count, p=room / room.sum())
@@ -146,7 +145,9 @@ def _mixtures_of_neighbours(f: Array, count: int, rng: np.random.Generator) -> t
     shares = rng.exponential(size=(count, 3))
     shares[::2, 2] = 0
     shares[others[:, 0] == others[:, 1], 2] = 0
-    return np.column_stack([first, others]), shares / shares.sum(axis=1, keepdims=True)
+    shares /= shares.sum(axis=1, keepdims=True)
+    parents = np.column_stack([first, others])
+    return np.einsum("kp,kpi->ki", shares, f[parents]), parents, shares
 
 
 def _planes_through(log: Log, sites: Array, least: Array, span: Array) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ def _explains(member: Any) -> bool:
 def _group(thing: Any) -> str:
     if inspect.ismodule(thing):
         return "Modules"
-    home = thing.__module__.split(".")[1]
+    home = thing.__module__.removeprefix("pqnm.").removeprefix("model.").split(".")[0]
     return next((group for group, homes in GROUPS.items() if home in homes), "Terms")
 
 
