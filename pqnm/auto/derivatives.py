@@ -17,6 +17,8 @@ LONGEST_STEP = 1e-3  # or of 1, if that is more: a variable at 0 shows no size
 WEAK = 1e-4  # a smaller curvature, beside those of the axes, may be the error of differences
 MISFIT = 100  # a step that is off by a smaller factor is kept
 PROBES = 4  # random ones estimate a row of a Hessian to within a factor of about two
+SWEEPS = 5  # each halves the logarithm of what is still uneven
+ALIKE = 16  # estimates within this factor of their median may differ only by chance
 
 
 class Fit(NamedTuple):
@@ -150,9 +152,21 @@ class Derivatives:
         return np.asarray((refined + refined.T) / 2) if np.isfinite(refined).all() else H
 
     def _by_probes(self, i: int, x: Array) -> Array:
+        """From random moves, whose lengths are evened out in sweeps (Bradley and Murray 2011)."""
+        rng = np.random.default_rng(0)
         here = self._given_gradient(i, x)
         steps = np.sqrt(FIRST_STEP * LONGEST_STEP) * np.maximum(self.fit.size, abs(x))
-        signs = np.random.default_rng(0).choice([-1, 1], (PROBES, len(x)))
-        moves = self._problem.inwards(x, signs * steps)
-        changes = [self._given_gradient(i, x + move) - here for move in moves]
-        return np.asarray(np.sqrt(np.mean(np.square(changes), axis=0)) / steps)
+        for _ in range(SWEEPS):
+            moves = self._problem.inwards(x, rng.choice([-1, 1], (PROBES, len(x))) * steps)
+            changes = [self._given_gradient(i, x + move) - here for move in moves]
+            found = np.sqrt(np.mean(np.square(changes), axis=0)) / steps
+            scatter = np.ptp(np.abs(changes), axis=0) / steps
+            is_curved = (found > 0) & (found < np.inf)
+            if not is_curved.any():
+                return np.zeros(len(x))
+            bend = np.median((found * steps**2)[is_curved])
+            steps = np.where(is_curved, np.sqrt(bend / found), steps)
+        middle = np.median(found[is_curved])
+        is_alike = (middle / ALIKE < found) & (found < middle * ALIKE)
+        is_by_chance = scatter > found / ALIKE  # probes agree on a variable that stands alone
+        return np.where(is_alike & is_by_chance, middle, found)

@@ -23,6 +23,7 @@ OF_A_DIFFERENCE = 4  # times the noise, over the spacing
 LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
+OFF_A_ROW = 1e-10  # an exact step's error is what x has gained by leaving the feasible set
 
 
 class Errors(NamedTuple):
@@ -82,12 +83,14 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
     objectives = at.objectives
     weights = newton.multipliers @ objectives.goal.mix
     is_beyond_floats = tol < EPS and newton.d.any()
-    is_unsolved = newton.error > LARGEST_ERROR + VISIBLE * weights @ at.noise
+    is_exact = objectives.route.name == "compiled" and newton.is_exact
+    largest_error = OFF_A_ROW if is_exact else LARGEST_ERROR
+    is_unsolved = newton.error > largest_error + VISIBLE * weights @ at.noise
     if is_beyond_floats or is_unsolved:
         return False
 
     negligible = tol**2
-    if is_stuck and (objectives.route.name != "compiled" or not newton.is_exact):
+    if is_stuck and not is_exact:
         noise = at.noise.max() if objectives.goal.levels is None else weights @ at.noise
         negligible += SOLVERS_GAIN + noise / VISIBLE
     if newton.gain <= negligible:

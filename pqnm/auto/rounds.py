@@ -21,6 +21,7 @@ ROUND_STEPS = 500  # after so many steps, the scales are out of date
 ROUND_LENGTH = 1e7  # and so they are after a way of so many units
 DIGITS = 12  # a round that ends by itself makes the next aim one digit finer, up to so many
 STALLS = 4  # failed rounds in a row; one that does not move at all counts twice
+CRAWLING_TOL = 1e-4  # a front's run may creep along a curved ridge, pulled only by a tie's weight
 HESSIANS_UP_TO = 400  # variables; past this, Hessians are formed only if known and affordable
 PATIENCE = 20  # steps, and four for each variable: with more, "auto" changes to Newton's method
 REFUSALS = 4  # and it does once the judge has refused so many points
@@ -70,7 +71,8 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         # Run the paper's loop.
         has_hessians = footing.curvature.hessians is not None
         may_switch = options.may_switch and has_hessians and not isinstance(method, Newton)
-        most = min(PATIENCE + 4 * len(x0), ROUND_STEPS) if may_switch else ROUND_STEPS
+        is_brief = may_switch or isinstance(method, Newton)  # which has no B to lose
+        most = min(PATIENCE + 4 * len(x0), ROUND_STEPS) if is_brief else ROUND_STEPS
         steps_before = job.record.nit
         run = _one_round(job, method, footing, B, tally.digits, min(most, job.steps_left))
         has_moved = job.record.nit > steps_before
@@ -86,7 +88,9 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
         footing = footing_at(job, run.end, size, run.direction)
         is_stuck = run.status in ("stalled", "subproblem_failed") or not has_moved
         is_stuck |= not job.steps_left
-        found = verdict(footing.at, footing.curvature, run.direction, options.tol, is_stuck)
+        is_crawling = run.status == "max_iter" and job.goal.levels is not None
+        tol = max(options.tol, CRAWLING_TOL) if is_crawling else options.tol
+        found = verdict(footing.at, footing.curvature, run.direction, tol, is_stuck)
         if found.status in ("converged", "wrong_gradient"):
             return _outcome(job, footing, found, found.status)
         if not job.steps_left:

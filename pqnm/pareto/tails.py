@@ -11,6 +11,8 @@ BEYOND = 30  # times that move: how far past the minimiser the objective is trie
 PAST_ANY_BOUND = 1e60  # likewise, for an objective that may be unbounded
 STILL_FALLING = 1e-3  # of its value
 MATTERS = 0.01  # of its fall so far: a loss matters while growing the others e-fold gains this much
+INWARDS = 4.0  # times the others' weight, at each step back to the first half of the loss's fall
+OUTWARDS = 0.5  # and at each step out from there
 HALVINGS = 60  # of the others' weight, at most, on the way to where it no longer does
 
 
@@ -72,15 +74,16 @@ def bounds_where_it_levels_off(log: Log, tail: Endless) -> Array:
     rise = np.where(np.isfinite(rise) & (rise > 0), rise, 1.0)
     weights = np.where(is_other, whole_fall / rise, 1.0)
     last = None
-    for factor in 4.0, 0.5:  # first inwards, to where the loss still matters, and then out again
+    for factor in INWARDS, OUTWARDS:
         for _ in range(HALVINGS):
             answer = log.ask(Question(weights, log.limits, np.where(is_other, rise, whole_fall)))
             if answer.status == SOLVED:
                 last = answer
                 gain = weights[is_other] @ (answer.F - least)[is_other]
                 left = answer.F[tail.i] - least[tail.i]
-                matters = left > whole_fall / 2 or gain > MATTERS * (whole_fall - left)
-                if matters == (factor > 1):
+                is_early = left > whole_fall / 2
+                is_level = not is_early and gain <= MATTERS * (whole_fall - left)
+                if is_early if factor == INWARDS else is_level:
                     break
             weights = np.where(is_other, weights * factor, 1.0)
     reached = farthest if last is None else last.F

@@ -55,7 +55,7 @@ def untied(
             break
         first = first or new
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
-        is_no_worse = np.all(new.F - best.F <= ROUNDING * abs(best.F))
+        is_no_worse = np.all(ROUNDING * abs(best.F) >= new.F - best.F)
         is_a_better_vertex = log.engine.finds_vertices and gain > ROUNDING and is_no_worse
         if gain <= ERRORS * TIE and not is_a_better_vertex:  # as little as a smooth end gives way
             break

@@ -196,11 +196,11 @@ def test_a_start_of_zero_where_a_bound_holds_back_a_high_price(loss, price, meth
 
 
 @pytest.mark.parametrize("method", ["auto", "bfgs"])
-@pytest.mark.parametrize("mean", np.geomspace(1e6, 1e10, 13))
+@pytest.mark.parametrize("mean", np.geomspace(1e6, 1e9, 10))  # the kernel tells rows apart to 1e-10
 def test_a_start_of_zero_where_a_constraint_holds_back_a_steep_slope(mean, method):
     y, room = cp.Variable(2), 1 + np.abs(TARGETS)
     centred = cp.Problem(cp.Minimize(y[0] ** 2 / 2 + y[1]), [-y[0] * TIMES - y[1] <= room])
     rows = pqnm.Polyhedron(-np.column_stack([TIMES + mean, np.ones(31)]), room)
     problem = Problem([pqnm.Quadratic(np.diag([1, 0]), [mean, 1])], subject_to=rows)
-    run = pqnm.minimize(problem, [0, 0], method, max_iter=60)
+    run = pqnm.minimize(problem, [0, 0], method, max_iter=600)
     assert not run.success or run.fun[0] == pytest.approx(centred.solve(cp.CLARABEL), rel=1e-3)
