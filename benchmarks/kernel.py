@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pqnm
+from benchmarks.loop import Loop, shortfall
 from benchmarks.report import Report
 from compendium.accuracy import gaps
 from compendium.model import Array, paper_model
@@ -20,6 +21,7 @@ from compendium.testbed.timing import timed
 from pqnm import paper
 
 ACCURACY = 1e-9  # asked of Clarabel, and allowed for in the line search
+POINTS = 100
 
 
 def algorithm_1(delta: float) -> Callable[[Array], list[Run]]:
@@ -59,6 +61,34 @@ def algorithm_1(delta: float) -> Callable[[Array], list[Run]]:
     return lambda starts: [run(start) for start in starts]
 
 
+def front() -> pd.DataFrame:
+    """A whole front by each of pqnm's engines, beside weighted sums in cvxpy."""
+    Q, q, B = paper.data()
+
+    def ours(method: str) -> Array:
+        return pqnm.pareto_front(paper.instance(0.1), POINTS, method=method, progress=False).F
+
+    def theirs() -> Array:
+        x = cp.Variable(5)
+        worst_cases = 0.1 * cp.norm1(x), 0.1 * cp.norm1(np.linalg.inv(B).T @ x)
+        goals = [cp.quad_form(x, Q[i] / 2) + q[i] @ x + worst_cases[i] for i in range(2)]
+        return Loop((goals, [])).sweep(POINTS, ranges)
+
+    ranges = np.ptp(ours("auto"), axis=0)
+    rivals, their_seconds = timed(theirs, budget=2)
+    rows = []
+    for method in "auto", "bfgs":
+        F, seconds = timed(partial(ours, method), budget=2)
+        rows.append(
+            {
+                "a front by method": method,
+                "speed-up": their_seconds / seconds,
+                "our shortfall from its points": shortfall(F, rivals),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
 def run() -> Report:
     problem = paper.instance(0.1)
     starts = paper.starts(100)
@@ -84,4 +114,4 @@ def run() -> Report:
         )
     table = pd.DataFrame(rows)
     table["time, over pqnm's"] /= table["time, over pqnm's"][0]
-    return Report([table])
+    return Report([table, front()])

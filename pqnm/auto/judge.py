@@ -21,6 +21,7 @@ OMEGA = 1e-13  # in the rescaled problem: about the least curvature that floats 
 OF_A_GRADIENT = 4 * EPS  # of its terms: the rounding error
 OF_A_DIFFERENCE = 4  # times the noise, over the spacing
 LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
+NEARLY = 100  # times tol²: the most that is let off a run that is stuck below its values' rounding
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
 OFF_A_ROW = 1e-10  # an exact step's error is what x has gained by leaving the feasible set
@@ -90,6 +91,8 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
         return False
 
     negligible = tol**2
+    if is_stuck:
+        negligible += min(weights @ at.noise, NEARLY * tol**2)
     if is_stuck and not is_exact:
         noise = at.noise.max() if objectives.goal.levels is None else weights @ at.noise
         negligible += SOLVERS_GAIN + noise / VISIBLE

@@ -11,7 +11,7 @@ from pqnm.convex import proofs, verdict
 from pqnm.convex.program import Program
 from pqnm.convex.question import INFEASIBLE, SOLVED, UNBOUNDED, UNSETTLED
 from pqnm.convex.scaling import Frame, guessed
-from pqnm.convex.simplex import Simplex
+from pqnm.convex.simplex import AS_WRITTEN, RESCALED, Simplex
 from pqnm.convex.solvers import Solution, Solver, Task, by_clarabel, restated, through_cvxpy
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
@@ -39,7 +39,7 @@ class Attempt:
         return isinstance(self.solver, Simplex)
 
     def in_frame(self, frame: Frame) -> "Attempt":
-        solver = Simplex() if self.finds_vertices else self.solver
+        solver = Simplex(RESCALED) if self.finds_vertices else self.solver
         return Attempt(self.route, solver, frame.program, frame)
 
     def make(self, program: Program, weights: Array) -> "Outcome":
@@ -109,7 +109,8 @@ def first_attempts(program: Program, solver: str | None) -> list[Attempt]:
     n_rows = np.count_nonzero(np.diff(program.A.indptr) > 1)
     suits_simplex = solver == cp.HIGHS or (solver is None and n_rows <= MOST_SIMPLEX_ROWS)
     if program.is_linear and suits_simplex:
-        attempts += [Attempt("highs", Simplex(), program, frame) for frame in (as_written, None)]
+        attempts.append(Attempt("highs", Simplex(AS_WRITTEN), program, as_written))
+        attempts.append(Attempt("highs", Simplex(RESCALED), program, None))
     name = solver or cp.CLARABEL
     call = by_clarabel if name == cp.CLARABEL else partial(through_cvxpy, name)
     return attempts + [Attempt(name.lower(), call, program, frame) for frame in (None, as_written)]

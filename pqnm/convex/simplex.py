@@ -13,13 +13,16 @@ from pqnm.support.arrays import Array
 
 STALLED = 5  # pivots for each row and column, after which another solver is likely to be quicker
 TYPICAL_COST = 1e3  # HiGHS's tolerance is absolute, and this puts it at 1e-10 of the costs
+AS_WRITTEN = 1e-7  # HiGHS's own leeway on a row, which is absolute too
+RESCALED = 1e-10  # its least: in units of x's size, more could hide a plain violation far from zero
 CHOOSE = 0  # the `simplex_strategy` that takes the primal method after a change of cost
 
 
 class Simplex:
     """A solver for linear tasks. It keeps a state, so it serves one thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, leeway: float) -> None:
+        self._leeway = leeway
         self._A: Any = None
 
     def __call__(self, task: Task) -> Solution:
@@ -90,6 +93,7 @@ class Simplex:
         least = np.where(task.cones.is_equation[self._is_row], most, -np.inf)
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("primal_feasibility_tolerance", self._leeway)
         self._highs.setOptionValue("simplex_strategy", CHOOSE)
         self._highs.setOptionValue("simplex_iteration_limit", STALLED * (len(most) + n))
         self._highs.addVars(n, lower, upper)

@@ -122,9 +122,15 @@ def points() -> pd.DataFrame:
 
 
 def our_front(meter: Meter) -> Array:
-    """`pareto_front` cannot be stopped at a count, so one that overspends has no points."""
-    X = pqnm.pareto_front(meter.problem, POINTS, progress=False).X
-    return X if meter.evaluations <= meter.budget else X[:0]
+    """`pareto_front`, or its points so far once the budget is spent."""
+
+    def within_budget(x: Array) -> None:
+        meter.check()
+
+    try:
+        return pqnm.pareto_front(meter.problem, POINTS, progress=False, callback=within_budget).X
+    except runner.OutOfEvaluations:
+        return pqnm.interrupted_front().X
 
 
 def nsga2_front(meter: Meter) -> Array:
