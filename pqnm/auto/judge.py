@@ -46,7 +46,7 @@ class Errors(NamedTuple):
 class Verdict(NamedTuple):
     status: str  # "converged"; or "open" if the run should go on; or what casts doubt on it
     newton: Step | None
-    better: Point | None = None  # one that a probe has found, from which to go on
+    better: Point | None = None  # a lower or a feasible one, from which to go on or at which to end
 
 
 def verdict(
@@ -62,10 +62,11 @@ def verdict(
         return Verdict("open", None)
 
     is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, is_stuck)
-    if is_settled and (inside := probes.way_back(at)) is not None:
+    inside = probes.way_back(at) if is_settled else None
+    if inside is not None and not probes.is_beside(at, inside):
         return Verdict("open", newton, inside)
     if not objectives.instance.functions:
-        return Verdict("converged" if is_settled else "open", newton)
+        return Verdict("converged" if is_settled else "open", newton, inside)
 
     lower = probes.lower_point(at, newton, H, tol) if is_settled or is_stuck else None
     if lower is not None or not is_settled:
@@ -76,7 +77,7 @@ def verdict(
         return Verdict("kink", newton)
     if H is not None and probes.has_a_hidden_slope(at, newton, H):
         return Verdict("valley", newton)
-    return Verdict("converged", newton)
+    return Verdict("converged", newton, inside)
 
 
 def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck: bool) -> bool:

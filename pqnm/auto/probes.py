@@ -24,6 +24,7 @@ OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curv
 MOST_AXES = 8  # of negative curvature: a bound may bar the way along the first ones
 INWARDS = (1e-2, 1e-5, 1e-9)  # of the variables' ranges
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
+MOST_OF_THE_WAY = 0.99
 GRADIENT_STEPS = (1e-4, 1e-3, 3e-5)  # of the variables' sizes
 TOLERATED = 1e-2  # of a slope: a smaller mismatch hardly moves the answer
 SAME_MISMATCH = 0.2  # mismatches that agree to this share have one cause
@@ -51,10 +52,16 @@ def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point |
             continue
         there = objectives.point(x)
         rise = objectives.rise(at, there.F - at.F + AGREEMENT * at.noise)
-        if rise < to_beat:
+        if rise < to_beat and not _is_a_spike(at, there):
             lowest = there
             to_beat = rise
     return lowest if lowest is not None and lowest.is_finite else None
+
+
+def _is_a_spike(at: Point, there: Point) -> bool:
+    """At the edge of its domain a function may give anything, as a singular matrix's inverse does."""
+    just_before = at.objectives.point(at.x + MOST_OF_THE_WAY * (there.x - at.x))
+    return not at.objectives.rise(at, just_before.F - at.F) < 0
 
 
 def _off_the_bounds(at: Point, newton: Step) -> Iterator[Array]:
@@ -83,10 +90,15 @@ def way_back(at: Point) -> Point | None:
     """The nearest feasible point, if a cone solver has left this one outside the set."""
     objectives = at.objectives
     x = _feasible(objectives, at.x) if objectives.instance.region.curved else None
-    if x is None or norm(x - at.x) <= OFF_A_CURVE + INSIDE * norm(x):
+    if x is None or np.array_equal(x, at.x):
         return None
     there = objectives.point(x)
     return there if there.is_finite else None
+
+
+def is_beside(at: Point, there: Point) -> bool:
+    """Whether they differ by no more than a cone solver's error."""
+    return norm(there.x - at.x) <= OFF_A_CURVE + INSIDE * norm(there.x)
 
 
 def _feasible(objectives: Objectives, x: Array) -> Array | None:

@@ -207,4 +207,5 @@ def _outcome(job: Job, footing: Footing, found: Verdict, status: str) -> Outcome
     if is_flat and job.problem.functions and not (job.record.nit or job.problem.convex):
         job.record.remarks += FLAT_START
     survey = Survey(footing.at.objectives.derivatives.fit, *footing.curvature, job.needed)
-    return job.outcome(Run(footing.at, status, found.newton), status, survey)
+    end = found.better if status == "converged" and found.better else footing.at
+    return job.outcome(Run(end, status, found.newton), status, survey)

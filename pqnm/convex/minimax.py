@@ -50,6 +50,7 @@ class Minimum(NamedTuple):
     rounding: float  # the part of that error which no pass can remove
     reach: float  # the radius for a pass that would go on from here
     is_held: bool  # whether the pull has kept it from going further
+    doubt: float = 0.0  # the part of the error that only says that the least may be lower
 
 
 def minimized(
@@ -97,7 +98,8 @@ def _improved(best: Minimum, found: Minimum | str) -> Minimum | None:
     if found.is_held:
         return None
     error = max(found.error, found.value - best.value - best.error)
-    return found._replace(error=error) if best.is_held or error < best.error / 2 else None
+    is_surer = best.is_held or error < best.error / 2
+    return found._replace(error=error, doubt=error - found.error) if is_surer else None
 
 
 def least_cost(program: Program, x: Array) -> float:

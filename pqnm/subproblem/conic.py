@@ -57,7 +57,7 @@ class ConicRoute:
             return Step(d, bound, 2 * (theta - bound), error, dh, found.multipliers, False)
         if not is_exact:
             return Step(d, theta, 0.0, error - least, dh, found.multipliers, False)
-        gain = -min(least, theta + damping) - error - error_of_h
+        gain = -min(least, theta + damping) - (error - found.doubt) - error_of_h
         return Step(d, bound, error + error_of_h + theta - bound, gain, dh, found.multipliers, True)
 
     def _minimax(self, subproblem: Subproblem) -> Minimax:

@@ -10,7 +10,8 @@ import numpy as np
 
 from pqnm.support.arrays import EPS, Array, generic_direction
 
-PLACES = np.array([0, 7, 13, 23, 31, 41, 49, 64]) / 64  # uneven, so stairs do not look straight
+# They lie on no lattice, on which the stairs of rounding would now and then look straight.
+PLACES = np.sqrt(np.array([0, 2, 7, 19, 37, 67, 97, 163]) / 163)
 FIRST_LENGTH = 2.0**-20  # of the variables' sizes
 LONGER = 16  # the next line, where the values hardly differ
 SHORTER = 256  # and where the cubic misses them

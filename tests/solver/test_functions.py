@@ -6,6 +6,7 @@ import pytest
 import pqnm
 from pqnm import Box, Problem, Smooth
 from pqnm.support import differences
+from pqnm.support.noise import noise_level
 
 METHODS = ["pgm", "bfgs", "ss-bfgs", "h-bfgs", "l-bfgs", "apg"]
 
@@ -249,3 +250,13 @@ def test_an_exact_fit_with_flat_directions_converges_without_a_gradient(seed):
     run = pqnm.minimize(Problem([Smooth(lambda x: np.sum((A @ x - b) ** 2))]), np.zeros(8))
     assert run.success, run.message
     np.testing.assert_allclose(A @ run.x, b, atol=1e-8)
+
+
+def test_the_stairs_of_one_large_rounding_never_pass_for_a_straight_line():
+    def stairs(X):
+        return (1.37 * X[:, 0] + 1e6) - 1e6
+
+    anywhere = np.array([[-np.inf], [np.inf]])
+    starts = np.random.default_rng(0).uniform(1, 2, (500, 1))
+    levels = [noise_level(stairs, x, x, anywhere) for x in starts]
+    assert min(levels) > np.spacing(1e6) / 100
