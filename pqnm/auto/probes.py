@@ -59,7 +59,7 @@ def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point |
 
 
 def _is_a_spike(at: Point, there: Point) -> bool:
-    """At the edge of its domain a function may give anything, as a singular matrix's inverse does."""
+    """At the edge of its domain a function may give anything, as an inverse matrix does."""
     just_before = at.objectives.point(at.x + MOST_OF_THE_WAY * (there.x - at.x))
     return not at.objectives.rise(at, just_before.F - at.F) < 0
 

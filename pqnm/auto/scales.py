@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pqnm.subproblem.objectives import Goal, Objectives, Point
+from pqnm.subproblem.projection import widths
 from pqnm.support.arrays import EPS, Array
 from pqnm.support.differences import AGREEMENT, RESOLUTION
 
@@ -84,7 +85,7 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
 
     has_levels = plain.goal.levels is not None
     mix = (multipliers @ plain.goal.mix)[None] if has_levels else plain.goal.mix
-    moves = np.fmin(mix @ slopes / (mix @ bends), np.minimum(reach, problem.width))
+    moves = np.fmin(mix @ slopes / (mix @ bends), np.minimum(reach, widths(problem)))
     falls = _falls(mix @ abs(at.G), mix @ steepness, mix @ abs(at.h), moves) + mix @ least
     unit = _units(mix @ slopes, mix @ bends, falls, size)
     if not has_levels:

@@ -29,10 +29,19 @@ def noise_level(
     lower, upper = box
     size = np.minimum(size, (upper - lower) / 4)
     way = np.where(upper - x >= x - lower, size, -size) * (1 - abs(generic_direction(len(x))) / 2)
-    origin = x + INSIDE * way * ((x == lower) | (x == upper))
+    is_on_a_bound = (x == lower) | (x == upper)
+    level = _level_from(sample, x + INSIDE * way * is_on_a_bound, way, box)
+    if level and is_on_a_bound.any():  # far from zero, that step inside may be a long way
+        at_x = _level_from(sample, x, way, box)
+        return level if at_x is None else min(level, at_x)
+    return level
 
+
+def _level_from(
+    sample: Callable[[Array], Array], origin: Array, way: Array, box: Array
+) -> float | None:
     def along(length: float, places: Array = PLACES) -> Array:
-        return sample(np.clip(origin + np.outer(length * places, way), lower, upper))
+        return sample(np.clip(origin + np.outer(length * places, way), *box))
 
     length = FIRST_LENGTH
     while not (np.ptp(along(length, PLACES[[0, -1]])) and _are_distinct(along(length))):

@@ -204,3 +204,14 @@ def test_a_start_of_zero_where_a_constraint_holds_back_a_steep_slope(mean, metho
     problem = Problem([pqnm.Quadratic(np.diag([1, 0]), [mean, 1])], subject_to=rows)
     run = pqnm.minimize(problem, [0, 0], method, max_iter=600)
     assert not run.success or run.fun[0] == pytest.approx(centred.solve(cp.CLARABEL), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_small_ball_far_from_zero(seed):
+    rng = np.random.default_rng(seed)
+    centre, slope = 1e8 * rng.standard_normal(4), rng.standard_normal(4)
+    run = pqnm.minimize(
+        Problem([pqnm.Linear(slope)], None, pqnm.Ellipsoid(np.eye(4), centre)), centre
+    )
+    assert run.success
+    assert slope @ (run.x - centre) == pytest.approx(-np.linalg.norm(slope), rel=2e-6)
