@@ -10,7 +10,7 @@ dependencies:
   - pip
   # pqnm
   - clarabel>=0.10
-  - cvxpy>=1.6
+  - cvxpy>=1.9
   - highspy>=1.9
   - joblib>=1.4
   - llvmlite>=0.44

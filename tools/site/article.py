@@ -231,7 +231,9 @@ def _beyond(facts: Facts) -> dict[str, Any]:
     if not (
         list(finished.loc[large].stack().loc[lambda done: done].index) == [("quadratic", "newton")]
         and moderate["bfgs"].all()
-        and not moderate[["pgm", "l-bfgs"]].any(axis=None)
+        and not moderate["pgm"].any()
+        and finished.loc[small]["l-bfgs"].all()
+        and not finished.loc[medium]["l-bfgs"].any()
         and np.isinf(seconds.loc[middle, large]["bfgs"]).all()
         and lead.loc[middle].loc[[large, largest]].between(3 / 4, 2).all()  # a tie or a modest gain
     ):
