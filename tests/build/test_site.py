@@ -203,6 +203,8 @@ def test_the_address_keeps_the_explorer_s_view(browser, site):
         page.goto(shared)
         expect(page.get_by_role("status")).to_contain_text("PGM")
         assert page.evaluate(view) == pytest.approx(zoomed, rel=1e-5)
+        # Plotly counts two clicks as one double click by the clock, which a busy machine outruns.
+        page.clock.set_fixed_time("2020-01-01")
         page.locator("#explorer-paths .nsewdrag").dblclick(delay=50, force=True)
         page.wait_for_function("!location.search.includes('zoom')")
         assert page.evaluate(view) == whole

@@ -130,9 +130,11 @@ def test_a_run_is_cut_at_its_budget_whoever_the_solver(solver):
     assert 300 <= row["evaluations"] < 330
 
 
-def test_a_front_that_overspends_has_no_points():
+def test_a_front_is_cut_at_its_budget_and_keeps_its_points_so_far():
     case = problems.get("BK1")
-    assert len(equal_budgets.our_front(equal_budgets.Meter(case, 100))) == 0
+    meter = equal_budgets.Meter(case, 300)
+    assert 2 <= len(equal_budgets.our_front(meter)) < 100
+    assert 300 <= meter.evaluations < 330
     assert len(equal_budgets.our_front(equal_budgets.Meter(case, 20_000))) == 100
 
 
