@@ -203,6 +203,9 @@ def test_the_address_keeps_the_explorer_s_view(browser, site):
         page.goto(shared)
         expect(page.get_by_role("status")).to_contain_text("PGM")
         assert page.evaluate(view) == pytest.approx(zoomed, rel=1e-5)
+        # The page glides to its anchor, and would move from under the mouse.
+        page.add_style_tag(content="html { scroll-behavior: auto }")
+        page.evaluate("scrollTo(0, 0)")
         # Plotly counts two clicks as one double click by the clock, which a busy machine outruns.
         page.clock.set_fixed_time("2020-01-01")
         page.locator("#explorer-paths .nsewdrag").dblclick(delay=50, force=True)
