@@ -75,8 +75,6 @@ def verdict(
         return Verdict("wrong_gradient", newton)
     if probes.has_a_kink(at, newton):
         return Verdict("kink", newton)
-    if H is not None and probes.has_a_hidden_slope(at, newton, H):
-        return Verdict("valley", newton)
     return Verdict("converged", newton, inside)
 
 

@@ -10,6 +10,7 @@ from itertools import chain, product
 import numpy as np
 
 from pqnm.auto.derivatives import WEAK
+from pqnm.auto.valley import least_resolved, steps_along_the_valleys
 from pqnm.methods import VISIBLE
 from pqnm.subproblem.objectives import Objectives, Point
 from pqnm.subproblem.projection import INSIDE, is_inside, projected, towards_the_set
@@ -17,13 +18,12 @@ from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array, generic_direction, norm
 from pqnm.support.differences import AGREEMENT
 
-FLATTER = (1e-6, 1e-8, 1e-10)  # what such a curvature may really be
-LONG = 1e3  # units: a valley that differences cannot resolve is longer
 LENGTHS = (1e-2, 1, 1e2, 1e4)  # in units; at a saddle, one unit hardly exceeds the noise
 OFF_A_CURVE = 1e-6  # how far, in units, a solver may misplace a point on a curved boundary
 MOST_AXES = 8  # of negative curvature: a bound may bar the way along the first ones
 INWARDS = (1e-2, 1e-5, 1e-9)  # of the variables' ranges
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
+SHARES = (1, 0.3, 0.03)  # of a long step, along which the function may be no parabola
 MOST_OF_THE_WAY = 0.99
 GRADIENT_STEPS = (1e-4, 1e-3, 3e-5)  # of the variables' sizes
 TOLERATED = 1e-2  # of a slope: a smaller mismatch hardly moves the answer
@@ -132,8 +132,8 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
     for way, length in product(ways, LENGTHS):
         yield length * way
         yield -length * way
-    if not at.objectives.instance.has_hessians:
-        yield from _along_the_valley(at, newton, H)
+    for d, share in product(steps_along_the_valleys(at, newton, H), SHARES):
+        yield share * d
 
 
 def _weak_axes(at: Point, newton: Step, H: Array) -> tuple[Array, Array]:
@@ -143,45 +143,8 @@ def _weak_axes(at: Point, newton: Step, H: Array) -> tuple[Array, Array]:
     curvatures, among_the_free = np.linalg.eigh(np.tensordot(weights, H, 1)[np.ix_(free, free)])
     axes = np.zeros((len(free), len(at.x)))
     axes[:, free] = among_the_free.T
-    return curvatures[curvatures < WEAK], axes[curvatures < WEAK]
-
-
-def has_a_hidden_slope(at: Point, newton: Step, H: Array) -> bool:
-    """Whether the weighted sum falls along a long valley, too gently for differences to show."""
-    objectives = at.objectives
-    weights = newton.multipliers @ objectives.goal.mix
-    if objectives.instance.has_hessians:
-        return False
-    _, axes = _weak_axes(at, newton, H)
-    if not len(axes):
-        return False
-    way = axes[0]
-
-    def change(length: float) -> float:
-        x = _feasible(objectives, at.x + length * way)
-        return np.nan if x is None else float(weights @ (objectives.point(x).F - at.F))
-
-    plainly = OFF_A_CURVE + AGREEMENT * weights @ at.noise
-    length = norm(at.x)
-    while length > LONG:
-        ahead = change(length)
-        behind = change(-length)
-        if abs(behind - ahead) < 2 * (ahead + behind):  # their parabola is least between them
-            vertex = length * (behind - ahead) / (2 * (ahead + behind))
-            if change(vertex) < -plainly:
-                return True
-        length /= 10
-    return False
-
-
-def _along_the_valley(at: Point, newton: Step, H: Array) -> Iterator[Array]:
-    """Newton's steps if the curvatures that differences cannot resolve were far smaller."""
-    curvatures, axes = np.linalg.eigh(H)
-    resolved = np.where(abs(curvatures) < WEAK, 0, abs(curvatures))
-    B = (axes * resolved[:, None]) @ axes.mT
-    for omega in FLATTER:
-        if step := at.objectives.direction(at, B, omega, newton):
-            yield step.d
+    is_weak = curvatures < least_resolved(weights @ at.objectives.noise)
+    return curvatures[is_weak], axes[is_weak]
 
 
 def held_by_a_bound(at: Point, multipliers: Array) -> Array:

@@ -22,11 +22,6 @@ ENDINGS = {
         "A function has a kink here, so its slopes cannot show whether x is optimal. Round the "
         "kink off, or state it as a nonsmooth term.",
     ),
-    "valley": (
-        "stalled",
-        "The objectives still fall along a valley that is too narrow for finite differences. Give "
-        "a gradient, or centre columns that lie far from zero.",
-    ),
     "wrong_gradient": (
         "stalled",
         "The objectives do not change as their slopes predict. Check each gradient against its "

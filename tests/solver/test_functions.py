@@ -1,7 +1,10 @@
 """Objectives written as functions: dear, noisy, kinked, or undefined outside their bounds."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from scipy import optimize
 
 import pqnm
 from pqnm import Box, Problem, Smooth
@@ -101,6 +104,28 @@ def test_differences_follow_the_valley_beside_an_intercept(n, mean):
     run = pqnm.minimize(Problem([Smooth(lambda x: np.sum((A @ x - y) ** 2))]), np.zeros(n), "auto")
     assert run.success or mean > 1e5
     assert not run.success or run.fun == pytest.approx(np.linalg.lstsq(Z, y)[1], rel=1e-7)
+
+
+@pytest.mark.parametrize(("mean", "has_gradient"), [(1e7, False), (1e8, False), (1e9, True)])
+def test_no_run_passes_halfway_down_one_of_several_valleys(mean, has_gradient):
+    def loss(x, A, y):
+        return np.hypot(1, A @ x - y).sum()
+
+    def slope(x, A, y):
+        return A.T @ ((A @ x - y) / np.hypot(1, A @ x - y))
+
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        Z = np.column_stack([rng.standard_normal((30, 3)), np.ones(30)])
+        y = rng.standard_normal(30)
+        means = mean * rng.uniform(0.3, 1, 3)
+        A = Z + np.append(means, 0)
+        best = optimize.minimize(loss, np.zeros(4), (Z, y), jac=slope, tol=1e-10)
+        fit = Smooth(partial(loss, A=A, y=y), partial(slope, A=A, y=y) if has_gradient else None)
+        near = best.x + 0.01 * rng.standard_normal(4)
+        near[-1] -= means @ near[:-1]
+        run = pqnm.minimize(Problem([fit]), near, "auto", max_iter=100)
+        assert not run.success or run.fun == pytest.approx(best.fun, rel=5e-6)
 
 
 @pytest.mark.parametrize("score", [-2, 1, 2])

@@ -1,0 +1,105 @@
+"""Differences along a valley, whose slope and curvature drown in the errors of those across it.
+
+The eigenvectors of a rough Hessian point nearly along the valley. Differences along them can take
+far longer steps, and give a Hessian whose eigenvectors are truer still.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pqnm.auto.derivatives import WEAK
+from pqnm.subproblem.objectives import Point
+from pqnm.subproblem.question import Step
+from pqnm.support import differences
+from pqnm.support.arrays import Array, norm
+
+TURNS = 3  # of the axes; each resolves a curvature that is smaller by about WEAK
+LEAST_OMEGA = 1e-15  # too small for a step to be relied on, but this one is only tried
+FAR_OUT = 1e3  # units: nearer to x = 0, rounding hides no valley from a given gradient
+MOST_PAIRED = 30  # axes of a function with a gradient, whose user does not expect n² calls
+
+
+class Frame(NamedTuple):
+    """The derivatives of one g_i along some axes."""
+
+    axes: Array  # one in each row
+    slopes: Array
+    hessian: Array
+
+    def newton_step(self) -> Array:
+        """For this g_i alone."""
+        return np.asarray(np.linalg.lstsq(self.hessian, -self.slopes)[0] @ self.axes)
+
+
+def least_resolved(noise: float) -> float:
+    """A smaller curvature may be the error of differences, which is about their spacing."""
+    spacing = np.cbrt(noise)
+    return float(WEAK + differences.AGREEMENT * spacing)
+
+
+def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array]:
+    """Newton's steps, with each function's derivatives measured along its own valleys.
+
+    Each function's own step comes too, since a matrix in x cannot hold a curvature below 1e-16.
+    """
+    objectives = at.objectives
+    instance = objectives.instance
+    in_doubt = instance.functions if norm(at.x) > FAR_OUT else instance.differenced
+    is_free = ~instance.on_a_bound(at.plain.x)
+    G = at.G.copy()
+    H = H.copy()
+    for i in set(objectives.derivatives.needed) & set(in_doubt):
+        curved = np.flatnonzero(is_free & (H[i].diagonal() != 0))
+        block = np.ix_(curved, curved)
+        frame = Frame(np.eye(instance.n)[curved], G[i, curved], H[i][block])
+        for _ in range(TURNS):
+            frame = _turned(at, i, frame)
+        if np.count_nonzero(frame.axes) > len(curved):  # they have been turned
+            yield frame.newton_step()
+        back = np.linalg.inv(frame.axes[:, curved])
+        G[i, curved] = back @ frame.slopes
+        H[i][block] = back @ frame.hessian @ back.T
+    measured = Point(objectives, at.x, at.g, at.h, at.plain)
+    measured.know_gradients(G)
+    if step := objectives.direction(measured, objectives.convexified(H), LEAST_OMEGA, newton):
+        yield step.d
+
+
+def _turned(at: Point, i: int, frame: Frame) -> Frame:
+    """Along its Hessian's eigenvectors, if the curvature of one is lost in the errors."""
+    root = np.sqrt(abs(frame.hessian.diagonal()))
+    if not root.all():
+        return frame
+    curvatures, vectors = np.linalg.eigh(frame.hessian / np.outer(root, root))
+    if np.all(abs(curvatures) > least_resolved(at.objectives.noise[i])):
+        return frame
+    turned = _measured(at, i, vectors.T / root @ frame.axes)
+    return turned if np.isfinite([turned.slopes, *turned.hessian]).all() else frame
+
+
+def _measured(at: Point, i: int, axes: Array) -> Frame:
+    """By differences of the values. The axes come in the order of their curvatures."""
+    objectives = at.objectives
+    sample = partial(_values, at, i, axes)
+    here = np.zeros(len(axes))
+    size = np.maximum(abs(axes) @ abs(at.x) / np.vecdot(axes, axes), 1)
+    box = np.outer([-np.inf, np.inf], size)
+    is_unpaired = (np.arange(len(axes)) >= MOST_PAIRED) & (i in objectives.instance.handwritten)
+    spacing = differences.fitted_spacing(sample, box, here, size, objectives.noise[i], None)
+    slopes = differences.gradient(sample, box, here, spacing)
+    hessian = differences.hessian(sample, box, here, spacing, size, is_unpaired)
+    return Frame(axes, slopes, hessian)
+
+
+def _values(at: Point, i: int, axes: Array, moves: Array) -> Array:
+    """Of g_i after each of these moves along the axes. It is not called outside the box."""
+    objectives = at.objectives
+    lower, upper = objectives.instance.box / objectives.unit
+    values = np.full(len(moves), np.nan)
+    for k, x in enumerate(at.x + moves @ axes):
+        if np.all((lower <= x) & (x <= upper)):
+            values[k] = objectives.point(x).g[i]
+    return values
