@@ -132,8 +132,9 @@ def _moves(at: Point, newton: Step, H: Array | None, plainly: float) -> Iterator
     for way, length in product(ways, LENGTHS):
         yield length * way
         yield -length * way
+    furthest = LENGTHS[-1] + norm(at.x)
     for d, share in product(steps_along_the_valleys(at, newton, H), SHARES):
-        yield share * d
+        yield share * d / max(norm(d) / furthest, 1)
 
 
 def _weak_axes(at: Point, newton: Step, H: Array) -> tuple[Array, Array]:

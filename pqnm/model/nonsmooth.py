@@ -20,6 +20,8 @@ from pqnm.model.worst_case import OverEllipsoid, OverRegion
 from pqnm.support.arrays import Array, apply
 
 SOLVER_ERROR = 1e-13  # the relative error of a value that a solver has to find
+PLAIN_RISE = 1e-8  # of a value: a smaller rise may be its rounding
+LEAP = 1e4  # from a step that shows no rise to the next
 
 
 class NonsmoothTerm(Term):
@@ -69,12 +71,20 @@ class NonsmoothTerm(Term):
             return np.zeros_like(X) + self.slopes
         here = self.value(X)
         slopes = np.zeros_like(X)
-        for j, axis in enumerate(np.eye(X.shape[1])):
-            there = np.array([self.value(X + side * axis) for side in (step, -step)])
-            known = np.isfinite(there) & np.isfinite(here)
-            rises = np.subtract(there, here, where=known, out=np.zeros_like(there))
-            slopes[:, j] = abs(rises).max(axis=0) / step[:, j]
+        for k, j in np.ndindex(X.shape):
+            slopes[k, j] = self._chord(X[k], here.item(k), j, step.item(k, j))
         return slopes
+
+    def _chord(self, x: Array, here: float, j: int, step: float) -> float:
+        """The steeper side's, over a longer step if rounding hides the rise, as it does near 0."""
+        axis = np.arange(len(x)) == j
+        while True:
+            rises = self.value(x + np.outer([step, -step], axis)) - here
+            rise = np.max(abs(rises), where=np.isfinite(rises), initial=0)
+            is_hidden = rise <= PLAIN_RISE * abs(here) and np.isfinite(rises).any()
+            if not (is_hidden and 0 < step < 1):
+                return float(rise / step)
+            step *= LEAP
 
 
 class _OnRows(NonsmoothTerm):

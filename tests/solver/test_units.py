@@ -215,3 +215,13 @@ def test_a_small_ball_far_from_zero(seed):
     )
     assert run.success
     assert slope @ (run.x - centre) == pytest.approx(-np.linalg.norm(slope), rel=2e-6)
+
+
+@pytest.mark.parametrize("residue", [1e-18, 1e-30])
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+def test_a_convex_term_feels_a_variable_that_is_zero_but_for_rounding(residue, method):
+    distance = pqnm.Convex(lambda x: cp.norm(x - np.array([1, 2, 3])))
+    problem = Problem([distance], subject_to=Box([-9, -9, -9], [9, 9, 2]))
+    run = pqnm.minimize(problem, [1, residue, 2], method)
+    assert run.success
+    np.testing.assert_allclose(run.x, [1, 2, 2], atol=1e-4)
