@@ -106,7 +106,8 @@ def fitted_spacing(
         # The misfit grows as h³, and the second difference as h².
         shorter = h / np.clip(np.cbrt(misfit), 4, LONGEST_SPACING)
         is_faint = _growth(short, h, signal * noise) > 1
-        leap = np.where(long.rise == 0, LEAP**2, LEAP)
+        halfway = np.sqrt(most[axes] / h)  # a size of 1e-40 may be a 0 that a solver has left
+        leap = np.where(long.rise == 0, np.maximum(LEAP**2, halfway), LEAP)
         longer = h * np.minimum(_growth(short, h, WANTED * noise), leap)
         wanted = np.where(fits, np.where(is_faint, longer, h), shorter)
         trial[axes] = np.minimum(np.maximum(wanted, least[axes]), most[axes])

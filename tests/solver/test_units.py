@@ -225,3 +225,11 @@ def test_a_convex_term_feels_a_variable_that_is_zero_but_for_rounding(residue, m
     run = pqnm.minimize(problem, [1, residue, 2], method)
     assert run.success
     np.testing.assert_allclose(run.x, [1, 2, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("residue", [1e-45, 1e-100, 1e-300])
+def test_differences_feel_a_variable_however_near_to_zero_it_starts(residue):
+    problem = Problem([Smooth(lambda x: np.sum((x - [1, 2]) ** 2) + 1)])
+    run = pqnm.minimize(problem, [1, residue], "auto")
+    assert run.success
+    np.testing.assert_allclose(run.x, [1, 2], atol=1e-4)
