@@ -78,8 +78,8 @@ def rescaled(at: Point, curvature: Curvature, reach: Array, multipliers: Array) 
     # A variable that is on its way to 0 still counts with its reach.
     length = np.where(reach < np.inf, reach, abs(at.x))
     terms = abs(at.h) + slopes @ length + bends @ np.maximum(length - abs(at.x), 0) ** 2
-    if not length.any():  # x shows no size at all, so the values must
-        terms += abs(at.g)
+    if not length.any():  # all variables are at rest or at 0, and something must show a size
+        terms += abs(at.g) + steepness @ abs(at.x)
     noise = _noise(at, bends, terms)
     least = AGREEMENT * noise + OF_THE_TERMS * terms + bends @ (OF_X * at.x) ** 2
 

@@ -233,3 +233,10 @@ def test_differences_feel_a_variable_however_near_to_zero_it_starts(residue):
     run = pqnm.minimize(problem, [1, residue], "auto")
     assert run.success
     np.testing.assert_allclose(run.x, [1, 2], atol=1e-4)
+
+
+def test_an_exact_fit_on_kinks_converges_on_the_conic_route():
+    problem = Problem([L1(1, [1, 2, 3])], subject_to=L1(1) <= 20)
+    run = pqnm.minimize(problem, [1, 0.5, 3], "auto")
+    assert run.success
+    np.testing.assert_allclose(run.x, [1, 2, 3], rtol=1e-12)
