@@ -63,7 +63,7 @@ def verdict(
 
     is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, is_stuck)
     inside = probes.way_back(at) if is_settled else None
-    if inside is not None and not probes.is_beside(at, inside):
+    if is_settled and not (inside and probes.is_beside(at, inside)):
         return Verdict("open", newton, inside)
     if not objectives.instance.functions:
         return Verdict("converged" if is_settled else "open", newton, inside)

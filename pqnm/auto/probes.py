@@ -87,12 +87,17 @@ def _off_the_bounds(at: Point, newton: Step) -> Iterator[Array]:
 
 
 def way_back(at: Point) -> Point | None:
-    """The nearest feasible point, if a cone solver has left this one outside the set."""
+    """The nearest feasible point, which a cone solver may have missed. None if none is found."""
     objectives = at.objectives
-    x = _feasible(objectives, at.x) if objectives.instance.region.curved else None
-    if x is None or np.array_equal(x, at.x):
+    instance = objectives.instance
+    if not instance.region.curved or is_inside(instance, at.plain.x):
+        return at
+    step = objectives.route.solve(towards_the_set(instance.m, at.x, 1.0))
+    if step is None:
         return None
-    there = objectives.point(x)
+    there = objectives.point(at.x + step.d)
+    if is_beside(at, there) and not (step.is_exact and there.is_finite):
+        return at
     return there if there.is_finite else None
 
 

@@ -9,6 +9,8 @@ from statsmodels.datasets import longley
 
 import pqnm
 from pqnm import L1, Box, LeastSquares, Logistic, Problem, Smooth
+from pqnm.subproblem import projection
+from pqnm.subproblem.conic import ConicRoute
 
 DENSE = ["bfgs", "ss-bfgs", "h-bfgs", "newton"]
 METHODS = [*DENSE, "l-bfgs", "pgm", "apg"]
@@ -240,3 +242,22 @@ def test_an_exact_fit_on_kinks_converges_on_the_conic_route():
     run = pqnm.minimize(problem, [1, 0.5, 3], "auto")
     assert run.success
     np.testing.assert_allclose(run.x, [1, 2, 3], rtol=1e-12)
+
+
+@pytest.mark.parametrize("is_solved", [False, True])
+def test_a_point_outside_a_curved_set_is_no_success_if_its_projection_fails(monkeypatch, is_solved):
+    """With an objective of 0 every point is stationary, so feasibility is all that counts."""
+    ball = pqnm.ConvexSet(lambda x: [cp.norm(x - 5) <= 1])
+    problem = Problem([pqnm.Linear([0, 0]), L1(1)], subject_to=ball)
+    solve = ConicRoute.solve
+
+    def fails_to_project(route, subproblem):
+        step = solve(route, subproblem)
+        if subproblem.mix.any():
+            return step._replace(d=0 * step.d, theta=0.0, error=0.0, gain=0.0, dh=0 * step.dh)
+        return step._replace(d=step.d / 2, is_exact=False) if is_solved else None
+
+    monkeypatch.setattr(projection, "_nearest", lambda problem, x: x + 1)
+    monkeypatch.setattr(ConicRoute, "solve", fails_to_project)
+    run = pqnm.minimize(problem, [0, 0], "auto")
+    assert not run.success or np.linalg.norm(run.x - 5) < 1.001
