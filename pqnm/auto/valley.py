@@ -18,7 +18,7 @@ from pqnm.support.arrays import Array, norm
 
 TURNS = 3  # of the axes; each resolves a curvature that is smaller by about WEAK
 LEAST_OMEGA = 1e-15  # too small for a step to be relied on, but this one is only tried
-FAR_OUT = 1e3  # units: nearer to x = 0, rounding hides no valley from a given gradient
+FAR_OUT = 1e6  # units: nearer to x = 0, rounding hides no valley from a given gradient
 MOST_PAIRED = 30  # axes of a function with a gradient, whose user does not expect n² calls
 
 
@@ -28,6 +28,12 @@ class Frame(NamedTuple):
     axes: Array  # one in each row
     slopes: Array
     hessian: Array
+
+    def principal(self) -> tuple[Array, Array]:
+        """The eigenvalues of the Hessian, scaled to a unit diagonal; and their axes."""
+        root = np.sqrt(abs(self.hessian.diagonal()))
+        curvatures, vectors = np.linalg.eigh(self.hessian / np.outer(root, root))
+        return curvatures, vectors.T / root @ self.axes
 
     def newton_step(self) -> Array:
         """For this g_i alone."""
@@ -47,14 +53,15 @@ def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array
     """
     objectives = at.objectives
     instance = objectives.instance
-    in_doubt = instance.functions if norm(at.x) > FAR_OUT else instance.differenced
     is_free = ~instance.on_a_bound(at.plain.x)
     G = at.G.copy()
     H = H.copy()
-    for i in set(objectives.derivatives.needed) & set(in_doubt):
+    for i in set(objectives.derivatives.needed) & set(instance.functions):
         curved = np.flatnonzero(is_free & (H[i].diagonal() != 0))
         block = np.ix_(curved, curved)
         frame = Frame(np.eye(instance.n)[curved], G[i, curved], H[i][block])
+        if i not in instance.differenced and _is_seen_by_gradients(at, frame):
+            continue
         for _ in range(TURNS):
             frame = _turned(at, i, frame)
         if np.count_nonzero(frame.axes) > len(curved):  # they have been turned
@@ -68,15 +75,19 @@ def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array
         yield step.d
 
 
+def _is_seen_by_gradients(at: Point, frame: Frame) -> bool:
+    """Differences of a given gradient resolve twice as many digits as those of values."""
+    return norm(at.x) < FAR_OUT or bool(np.all(abs(frame.principal()[0]) > WEAK**2))
+
+
 def _turned(at: Point, i: int, frame: Frame) -> Frame:
     """Along its Hessian's eigenvectors, if the curvature of one is lost in the errors."""
-    root = np.sqrt(abs(frame.hessian.diagonal()))
-    if not root.all():
+    if not frame.hessian.diagonal().all():
         return frame
-    curvatures, vectors = np.linalg.eigh(frame.hessian / np.outer(root, root))
+    curvatures, axes = frame.principal()
     if np.all(abs(curvatures) > least_resolved(at.objectives.noise[i])):
         return frame
-    turned = _measured(at, i, vectors.T / root @ frame.axes)
+    turned = _measured(at, i, axes)
     return turned if np.isfinite([turned.slopes, *turned.hessian]).all() else frame
 
 
