@@ -62,8 +62,7 @@ def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array
         frame = Frame(np.eye(instance.n)[curved], G[i, curved], H[i][block])
         if i not in instance.differenced and _is_seen_by_gradients(at, frame):
             continue
-        for _ in range(TURNS):
-            frame = _turned(at, i, frame)
+        frame = _turned(at, i, frame)
         if np.count_nonzero(frame.axes) > len(curved):  # they have been turned
             yield frame.newton_step()
         back = np.linalg.inv(frame.axes[:, curved])
@@ -81,14 +80,18 @@ def _is_seen_by_gradients(at: Point, frame: Frame) -> bool:
 
 
 def _turned(at: Point, i: int, frame: Frame) -> Frame:
-    """Along its Hessian's eigenvectors, if the curvature of one is lost in the errors."""
-    if not frame.hessian.diagonal().all():
-        return frame
-    curvatures, axes = frame.principal()
-    if np.all(abs(curvatures) > least_resolved(at.objectives.noise[i])):
-        return frame
-    turned = _measured(at, i, axes)
-    return turned if np.isfinite([turned.slopes, *turned.hessian]).all() else frame
+    """Along its Hessian's eigenvectors, while the curvature of one is lost in the errors."""
+    for _ in range(TURNS):
+        if not frame.hessian.diagonal().all():
+            break
+        curvatures, axes = frame.principal()
+        if np.all(abs(curvatures) > least_resolved(at.objectives.noise[i])):
+            break
+        turned = _measured(at, i, axes)
+        if not np.isfinite([turned.slopes, *turned.hessian]).all():
+            break
+        frame = turned
+    return frame
 
 
 def _measured(at: Point, i: int, axes: Array) -> Frame:
