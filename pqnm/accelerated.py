@@ -68,9 +68,7 @@ def _step_from(
     """The next iterate, and the ω that it took. With a ζ, ω rises until the model lies above F."""
     objectives = here.objectives
     B = np.zeros((len(y.F), 1, 1))
-    offset = objectives.offset(here.F) + objectives.goal.mix @ (
-        _change_of_g(here, y) + y.h - here.h
-    )
+    offset = objectives.offset(here) + objectives.goal.mix @ (_change_of_g(here, y) + y.h - here.h)
     offset -= offset.max()
     most = omega / SHORTEST_STEP
     while omega < most:

@@ -24,7 +24,7 @@ LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more wo
 NEARLY = 100  # times tol²: the most that is let off a run that is stuck below its values' rounding
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
-OFF_A_ROW = 1e-10  # an exact step's error is what x has gained by leaving the feasible set
+OFF_A_ROW = 1e-10  # an exact step's loss is what x has gained by leaving the feasible set
 
 
 class Errors(NamedTuple):
@@ -84,8 +84,8 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
     weights = newton.multipliers @ objectives.goal.mix
     is_beyond_floats = tol < EPS and newton.d.any()
     is_exact = objectives.route.name == "compiled" and newton.is_exact
-    largest_error = OFF_A_ROW if is_exact else LARGEST_ERROR
-    is_unsolved = newton.error > largest_error + VISIBLE * weights @ at.noise
+    excess = -newton.gain - OFF_A_ROW if is_exact else newton.error - LARGEST_ERROR
+    is_unsolved = excess > weights @ at.noise
     if is_beyond_floats or is_unsolved:
         return False
 

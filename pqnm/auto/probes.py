@@ -12,7 +12,7 @@ import numpy as np
 from pqnm.auto.derivatives import WEAK
 from pqnm.auto.valley import least_resolved, steps_along_the_valleys
 from pqnm.methods import VISIBLE
-from pqnm.subproblem.objectives import Objectives, Point
+from pqnm.subproblem.objectives import SHORT_SUM, Objectives, Point
 from pqnm.subproblem.projection import INSIDE, is_inside, projected, towards_the_set
 from pqnm.subproblem.question import Step
 from pqnm.support.arrays import Array, generic_direction, norm
@@ -36,7 +36,7 @@ def bears_out(at: Point, newton: Step) -> bool:
     """Whether the values show half of the fall that the step predicts, beyond their noise."""
     objectives = at.objectives
     change = objectives.point(at.x + newton.d).F - at.F + AGREEMENT * at.noise
-    terms = objectives.offset(at.F) + objectives.goal.mix @ change
+    terms = objectives.offset(at) + objectives.goal.mix @ change
     return bool(newton.multipliers @ terms < newton.theta / 2)
 
 
@@ -87,10 +87,15 @@ def _off_the_bounds(at: Point, newton: Step) -> Iterator[Array]:
 
 
 def way_back(at: Point) -> Point | None:
-    """The nearest feasible point, which a cone solver may have missed. None if none is found."""
+    """The nearest feasible point, which a cone solver or a long step may have missed.
+
+    It is None if none is found.
+    """
     objectives = at.objectives
     instance = objectives.instance
-    if not instance.region.curved or is_inside(instance, at.plain.x):
+    is_off_a_row = instance.region.breaks_a_row(at.plain.x[None], SHORT_SUM)[0]
+    is_off_a_curve = instance.region.curved and not is_inside(instance, at.plain.x)
+    if not (is_off_a_row or is_off_a_curve):
         return at
     step = objectives.route.solve(towards_the_set(instance.m, at.x, 1.0))
     if step is None:

@@ -69,12 +69,14 @@ class Objectives:
     def typical_move(self, x: Array) -> float:
         return norm(x)
 
-    def offset(self, F: Array) -> Array:
-        """How far each term of the goal lies below the largest."""
-        if self.goal.levels is None:
+    def offset(self, at: "Point") -> Array:
+        """How far each term of the goal lies below the largest. Within their noise, they tie."""
+        if self.goal.levels is None or len(self.goal.levels) == 1:
             return self._no_offset
-        terms = self.goal.mix @ F - self.goal.levels
-        return np.asarray(terms - terms.max())
+        terms = self.goal.mix @ at.F - self.goal.levels
+        offset = terms - terms.max()
+        noise = self.goal.mix @ at.noise
+        return np.where(-offset > noise + noise[terms.argmax()], offset, 0.0)
 
     def as_lowered(self, F: Array) -> Array:
         """What the run lowers: each objective, or else the largest term of its goal."""
@@ -86,7 +88,7 @@ class Objectives:
         """The largest rise of what the run lowers, less `slack`, if F changes so. It may be NaN."""
         if self.goal.levels is None:
             return float(np.maximum.reduce(change - slack))
-        return float(np.max(self.offset(here.F) + self.goal.mix @ change - slack))
+        return float(np.max(self.offset(here) + self.goal.mix @ change - slack))
 
     def is_hidden(self, at: "Point", gain: float) -> Array:
         """In which objectives the noise exceeds a gain of the goal."""
@@ -97,15 +99,10 @@ class Objectives:
     ) -> Step | None:
         """Solve (8), with the `last` step's multipliers as a guess."""
         guess = self._even if last is None else last.multipliers
-        offset = self.offset(at.F) if offset is None else offset
+        offset = self.offset(at) if offset is None else offset
         length = self.typical_move(at.x)
         subproblem = Subproblem(at.x, at.G, B, at.h, omega, self.goal.mix, offset, guess, length)
-        step = self.route.solve(subproblem)
-        if step is None or self.goal.levels is None or len(offset) == 1:
-            return step
-        noise = self.goal.mix @ at.noise
-        blur = step.multipliers @ noise + noise[offset.argmax()]  # of the offsets
-        return step._replace(gain=step.gain - blur)
+        return self.route.solve(subproblem)
 
 
 class Point:
