@@ -67,6 +67,7 @@ def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array
             yield frame.newton_step()
         back = np.linalg.inv(frame.axes[:, curved])
         G[i, curved] = back @ frame.slopes
+        H[i] = np.diag(H[i].diagonal())  # the rough terms of a variable on a bound would drown it
         H[i][block] = back @ frame.hessian @ back.T
     measured = Point(objectives, at.x, at.g, at.h, at.plain)
     measured.know_gradients(G)
