@@ -53,7 +53,8 @@ def candidate(model: Model, question: Question, outcome: Outcome) -> Candidate |
             error = max(gap, verdict.disagreement(program, found.z, prices, F)) + harm
             above_the_floors = max(weighted(prices, F - model.floors), 0)
             error = min(error, above_the_floors)
-            return Candidate(found, missed, point[:n] + 0.0, F, weights, prices, error)
+            fall = max(-weighted(prices, changes), 0)
+            return Candidate(found, missed, point[:n] + 0.0, F, weights, prices, error, fall)
     return None
 
 

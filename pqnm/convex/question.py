@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import ROUNDING, Array
 
 SOLVED = "solved"
 INFEASIBLE = "infeasible"
@@ -56,7 +56,10 @@ class Question(NamedTuple):
     """Which point within the limits has the least weights·F, plus its shortfall from a target?
 
     `sizes` are those of the objectives, by which an error counts as small. Without them, nothing
-    is known yet, and the engine does all that it can.
+    is known yet, and the engine makes every attempt.
+
+    A final answer is not checked against others, as a front's are. So cvxpy's engine goes on with
+    it while it gains digits.
 
     Only the descent reads `start`. For a trial it gives up early, and takes nothing as known.
     """
@@ -67,6 +70,7 @@ class Question(NamedTuple):
     target: Target | None = None
     start: Array | None = None
     is_a_trial: bool = False
+    is_final: bool = False
 
     def merit(self, F: Array) -> float:
         """What is minimised."""
@@ -75,7 +79,8 @@ class Question(NamedTuple):
 
     def wanted_error(self, weights: Array, F: Array) -> float:
         if self.sizes is None:
-            return WANTED_ALONE * weighted(weights, abs(F))
+            share = ROUNDING if self.is_final else WANTED_ALONE
+            return share * weighted(weights, abs(F))
         return wanted_error(weights, F, self.sizes)
 
 

@@ -67,6 +67,7 @@ class Candidate(NamedTuple):
     weights: Array  # the question's, with the multipliers of its target
     prices: Array  # and with those of its limits
     error: float
+    fall: float  # of the priced values, as the solver's point was moved onto its kinks
 
 
 def cross_examined(question: Question, candidates: Sequence[Candidate]) -> list[float]:
@@ -82,7 +83,7 @@ def _error_shown(question: Question, own: Candidate, rival: Candidate) -> float:
     """The least error that a rival shows a candidate to have."""
     lead = question.merit(rival.F) - question.merit(own.F)
     if lead <= 0:  # the rival is lower, which counts unless it got there by violating something
-        return float(-lead - abs(own.found.dual) @ rival.missed.violation)
+        return float(-lead - abs(own.found.dual) @ rival.missed.violation - rival.fall)
     # A solver may overlook a constraint in small units, and then gives it no price. So a lead is
     # false as far as the rival's prices explain it. A rival whose error is half of it says nothing.
     by_violation = float(abs(rival.found.dual) @ own.missed.violation)

@@ -16,6 +16,7 @@ from pqnm.support.arrays import EPS, ROUNDING, Array, generic_direction
 LOSS = 1e-6  # of its range and of its own value: what breaking a tie may cost an objective
 ZERO = 1e-7  # of the values around it: the error with which a value of 0 counts as reached
 FAR_ABOVE = 100  # a range counts as at most so many times its objective's least value
+PLAINLY = 1e-3  # of a range: a point that is so much worse is no part of the same front
 
 
 class Unbounded(ValueError):
@@ -92,6 +93,22 @@ def find_ends(log: Log) -> Ends:
     return Ends(lowest, points, span, unsure)
 
 
+def outdone(log: Log, points: list[Answer], ends: Ends) -> list[Answer]:
+    """Those that some solve equals, but for rounding, and plainly beats in one objective.
+
+    So it goes with a tie that could not be broken, until a later run breaks it by chance.
+    """
+    rivals = values_of([answer for answer in log.solves if is_accurate(answer, ends.span)])
+    rivals = rivals.reshape(-1, len(ends.span))
+    rounding = np.minimum(ends.noise, ROUNDING * ends.span)
+    found = []
+    for point in points:
+        is_as_good = np.all(rivals <= point.F + rounding, axis=1)
+        if np.any(rivals[is_as_good] < point.F - PLAINLY * ends.span):
+            found.append(point)
+    return found
+
+
 def minimisers(log: Log) -> list[Answer]:
     """Where an objective alone cannot be solved, a trace of the others stands in."""
     alone = np.eye(len(log.limits.bounds))
@@ -115,16 +132,21 @@ def minimisers(log: Log) -> list[Answer]:
 
 
 def _looked_at_closely(log: Log, lowest: list[Answer]) -> list[Answer]:
-    """A rise that seems to be error may be a whole range, if the values themselves are huge."""
+    """An error that is small beside huge values may be large beside their range, or all of it."""
     least = values_of(lowest).diagonal()
     rises = np.max(values_of(lowest) - least, axis=0)
     closer = list(lowest)
-    is_in_doubt = (ERRORS * EPS * abs(least) < rises) & (rises < FAR_ABOVE * _noise(lowest))
+    is_lost = (ERRORS * EPS * abs(least) < rises) & (rises < FAR_ABOVE * _noise(lowest))
+    is_coarse = np.array([own.error - 2 * own.rounding for own in lowest]) > LOSS * rises
+    is_in_doubt = is_lost | is_coarse
     for i in np.flatnonzero(is_in_doubt).tolist():
         sizes = np.where(np.arange(len(rises)) == i, rises[i], 1)
         again = log.ask(Question(lowest[i].weights, log.limits, sizes))
-        if again.error < lowest[i].error and again.F[i] <= least[i] + lowest[i].error:
+        is_as_low = again.F[i] <= least[i] + lowest[i].error + again.error
+        if again.error < lowest[i].error and is_as_low:
             closer[i] = again
+            if again.run is None:  # the first was only one more attempt
+                log.forget(lowest[i])
     return closer
 
 

@@ -102,6 +102,9 @@ class Log:
         self.points.append(point)
         self._count(len(self.points))
 
+    def forget(self, solve: Answer) -> None:
+        self.solves = [other for other in self.solves if other is not solve]
+
     def withdraw(self, point: Answer) -> None:
         self.points = [other for other in self.points if other is not point]
 

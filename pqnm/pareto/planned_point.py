@@ -19,6 +19,7 @@ from pqnm.support import evaluations
 from pqnm.support.arrays import ROUNDING, Array
 
 LOSS = TIE**2 * 10  # of its own size: what breaking a tie may cost the goal
+DWARFED = ACCEPTED / 10  # of the way to an end: an error that needs no closer look
 
 
 class Chosen(NamedTuple):
@@ -37,7 +38,7 @@ def planned_point(call: Call, given: Array, weights: Array | None) -> Chosen:
             if weights is None:
                 question, doubts = _compromise(call, log)
             else:
-                question = Question(weights, limits)
+                question = Question(weights, limits, is_final=True)
             if not engine.is_convex:
                 Restarts(log, call.rng).for_a_point(question)
             answer, is_success = _best(log, question)
@@ -99,6 +100,11 @@ def _best(log: Log, question: Question) -> tuple[Answer, bool]:
         raise Unbounded(int(weighed[0]) if len(weighed) == 1 else None)
     if not is_success:
         return _end_on_the_limit(log) or (answer, False)
+    if question.sizes is None and answer.run is None and not _dwarfs_its_error(log, answer):
+        span = _ranges_beside(log, Limits.none(len(answer.F)), answer)
+        if not is_confirmed(log, answer, span):
+            return answer, False
+        question = question._replace(sizes=np.minimum(span, abs(answer.F)))
     answer = _untied(log, question, answer)
     return _inside(log, question, answer), bool(np.isfinite(answer.F).all())
 
@@ -136,11 +142,24 @@ def _is_confirmed(log: Log, question: Question, answer: Answer) -> bool:
         return is_accurate(answer, question.sizes)
     if answer.error <= ACCEPTED * weighted(answer.weights, abs(answer.F)):
         return True
-    return is_confirmed(log, answer, _ranges_beside(log, question, answer))
+    return is_confirmed(log, answer, _ranges_beside(log, question.limits, answer))
 
 
-def _ranges_beside(log: Log, question: Question, answer: Answer) -> Array:
-    others = [log.ask(Question(row, question.limits)) for row in np.eye(len(answer.F))]
+def _dwarfs_its_error(log: Log, answer: Answer) -> bool:
+    """Whether the front does. An error that is small beside huge values may be all that they vary.
+
+    One end mostly shows that it is not, which spares the others.
+    """
+    if answer.error <= 2 * answer.rounding:
+        return True
+    m = len(answer.F)
+    lightest = np.eye(m)[np.argmin(answer.weights * abs(answer.F))]
+    end = log.ask(Question(lightest, Limits.none(m), sizes_around(log, [answer])))
+    return answer.error <= DWARFED * weighted(answer.weights, abs(end.F - answer.F))
+
+
+def _ranges_beside(log: Log, limits: Limits, answer: Answer) -> Array:
+    others = [log.ask(Question(row, limits)) for row in np.eye(len(answer.F))]
     others = [other if other.status == SOLVED else answer for other in others]
     return ranges(log, others, [answer, *others])
 
@@ -155,7 +174,7 @@ def _untied(log: Log, question: Question, answer: Answer) -> Answer:
     size = weighted(question.weights, abs(answer.F))
     allowed = LOSS * size
     if TIE * size <= answer.error and not answer.prices.all():  # it is 0, as far as is known
-        size = weighted(question.weights, _ranges_beside(log, question, answer))
+        size = weighted(question.weights, _ranges_beside(log, question.limits, answer))
         allowed = ROUNDING * size
     scales = Scales(nothing, sizes, ROUNDING * sizes)
     return untied(log, question, answer, scales, size, allowed).answer
