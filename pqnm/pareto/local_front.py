@@ -6,6 +6,7 @@ import numpy as np
 
 from pqnm.convex.question import Answer
 from pqnm.pareto import report
+from pqnm.pareto.ends import outdone
 from pqnm.pareto.pieces import SKETCH, PiecewiseCurve
 from pqnm.pareto.planned_front import PlannedFront
 from pqnm.pareto.restarts import WAVES, Restarts
@@ -58,8 +59,10 @@ class LocalFront(PlannedFront):
         return fill_by_targets(self._log, self._ends, n_points, self._kept, self._call.rng)
 
     def _unrefuted(self, points: list[Answer]) -> list[Answer]:
-        """A point's weights give no plane that others must keep to."""
-        return points
+        """A point's weights give no plane that others must keep to, so only a better one counts."""
+        assert self._log is not None and self._ends is not None
+        refuted = outdone(self._log, points, self._ends)
+        return [point for point in points if point not in refuted]
 
     def _check(self, points: list[Answer]) -> None:
         super()._check(points)

@@ -5,7 +5,7 @@ import numpy as np
 from pqnm.convex.question import SOLVED, Answer, Question, Target
 from pqnm.pareto import starts
 from pqnm.pareto.descent import DescentEngine, ranking
-from pqnm.pareto.ends import Ends, Unbounded, find_ends
+from pqnm.pareto.ends import Ends, Unbounded, find_ends, outdone
 from pqnm.pareto.log import ACCEPTED, TIE, Log, values_of
 from pqnm.support.arrays import Array
 
@@ -58,7 +58,11 @@ class Restarts:
         return self.unbeaten(ends)
 
     def unbeaten(self, ends: Ends) -> Ends:
-        """The ends, or new ones if some known point is lower."""
+        """The ends, or new ones if some known point is lower, or as low and better otherwise."""
+        if outdone(self._log, ends.points, ends):
+            for point in outdone(self._log, self._log.points, ends):
+                self._log.withdraw(point)
+            return find_ends(self._log)
         F = self._engine.F
         F = F[[self._log.limits.met_by(row) for row in F]]
         allowed = ACCEPTED * np.minimum(ends.span, abs(ends.least)) + ends.noise
