@@ -113,10 +113,10 @@ def _options(rng: Generator, price: float) -> Case:
 
     def check(front: pqnm.Front) -> Iterator[str]:
         for y in front.X / unit:
-            least = optimize.linprog(
-                mild.sum(axis=0), mild, mild @ y + 1e-11, np.ones((1, n)), [1], bounds
-            )
-            if least.success and (mild @ y).sum() - least.fun > 1e-4:
+            # Where the price is paid, a gain in that objective counts beside its true size.
+            total = (1 + mild @ y) / (1 + costs @ y) @ mild
+            least = optimize.linprog(total, mild, mild @ y + 1e-11, np.ones((1, n)), [1], bounds)
+            if least.success and total @ y - least.fun > 1e-4:
                 yield "a point is dominated"
 
     sides = Rows(np.vstack([-np.eye(n), np.eye(n)]), np.append(0 * cap, cap))

@@ -22,6 +22,24 @@ def test_a_slice_of_each_convex_kind(kind):
     assert sum(outcome.failed for outcome in outcomes) <= 1
 
 
+TRAPS = {
+    "an end that passes a bound, by little beside its huge value": "260001029",
+    "twin objectives, and a long step that ends beside a row": "250003870",
+    "a gain that is less than the noise of an idle term": "240003043",
+    "a weighted sum whose huge value hardly varies": "weighted/3375001",
+    "a weighted sum whose front is far longer than its bend": "weighted/10006078",
+    "a rival that is lower only for a move onto a kink": "weighted/10000673",
+    "a vertex at which the kernel's step leads uphill": "300004216",
+    "an exact fit whose tie only a later trial breaks": "300020071",
+    "a valley beside a variable on a bound": "310084212",
+}
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+def test_a_trap_is_solved_or_fails_openly(trap):
+    assert stress.trial(TRAPS[trap], patience=360).faults == ()
+
+
 @pytest.mark.parametrize("job", ["bfgs", "newton", "lasso", "halves"])
 @pytest.mark.parametrize("data", real_problems.DATA)
 def test_real_data_in_raw_units(data, job):
