@@ -57,9 +57,11 @@ def untied(
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
         is_no_worse = np.all(ROUNDING * abs(best.F) >= new.F - best.F)
         is_a_better_vertex = log.engine.finds_vertices and gain > ROUNDING and is_no_worse
-        if gain <= ERRORS * TIE and not is_a_better_vertex:  # as little as a smooth end gives way
-            break
         loss = question.merit(new.F) - question.merit(answer.F)
+        if gain <= ERRORS * TIE and not is_a_better_vertex:  # as little as a smooth end gives way
+            is_sharper = ERRORS * new.error < best.error and loss <= 2 * best.error
+            best = new if is_sharper else best
+            break
         is_small = loss <= max(allowed, answer.error + new.error)
         is_a_tie = loss <= budget * gain / ERRORS  # a smooth end would pay half of its gain
         is_error = loss <= ERRORS * min(answer.error, new.error)

@@ -31,6 +31,7 @@ TRAPS = {
     "a rival that is lower only for a move onto a kink": "weighted/10000673",
     "a vertex at which the kernel's step leads uphill": "300004216",
     "an exact fit whose tie only a later trial breaks": "300020071",
+    "an end that the solve for its tie finds more exactly": "330030082",
     "a valley beside a variable on a bound": "310084212",
 }
 
