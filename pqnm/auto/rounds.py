@@ -64,7 +64,8 @@ def descend_in_rounds(job: Job, x0: Array, near: Outcome | None) -> Outcome:
     B = _new_matrices(method, footing, from_hessians=near is not None)
     if options.B0 is not None:
         B = footing.at.objectives.in_units(options.B0)
-    too_far = DIVERGENCE * np.maximum(size_or_guess(abs(x0)), footing.at.objectives.unit)
+    least_length = np.maximum(footing.at.objectives.unit, 1)  # x0 may be 0 but for a residue
+    too_far = DIVERGENCE * np.maximum(abs(x0), least_length)
     extent = abs(x0)
     tally = Tally()
     while True:

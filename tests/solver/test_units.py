@@ -261,3 +261,10 @@ def test_a_point_outside_a_curved_set_is_no_success_if_its_projection_fails(monk
     monkeypatch.setattr(ConicRoute, "solve", fails_to_project)
     run = pqnm.minimize(problem, [0, 0], "auto")
     assert not run.success or np.linalg.norm(run.x - 5) < 1.001
+
+
+@pytest.mark.parametrize("residue", [1e-18, 1e-40])
+def test_a_run_from_a_residue_of_zero_to_a_bound_has_not_diverged(residue):
+    problem = pqnm.Problem([pqnm.Linear([0, 1])], subject_to=pqnm.Box(-1, 1))
+    run = pqnm.minimize(problem, [0.5, residue])
+    assert (run.status, run.x[1]) == ("converged", -1)
