@@ -401,8 +401,8 @@ in line with what Chen et al. @chen prove for a related Newton method. For BFGS 
 
 = Beyond #settings.n variables
 
-The results of this section use a rule of our own, which rescales the problem and adapts $omega$ as the
-run goes. It gives PGM one measured curvature for each objective, so this PGM is a stronger baseline than
+The results of this section use a rule of our own, which rescales the problem in rounds and keeps $omega$
+tiny. It gives PGM one measured curvature for each objective, so this PGM is a stronger baseline than
 the paper's.
 
 On #beyond.problems standard test problems, most of them small, BFGS solves #beyond.solved_bfgs cases in
@@ -417,8 +417,9 @@ as it does there, and #beyond.gain_largest times with #beyond.largest variables.
 
 At a condition number of #beyond.worst, full matrices matter most. BFGS finishes with #beyond.small and
 #beyond.medium variables. PGM finishes with neither, and limited-memory BFGS only with the first.
-With #beyond.large, only Newton's method finishes, and only on the quadratic. So the paper's advice holds up to a few hundred variables, and
-the more so the worse the condition. Beyond them its limited-memory form ties with PGM or gains modestly.
+With #beyond.large, only Newton's method finishes, and only on the quadratic. So the paper's advice holds up to
+a few hundred variables, and the more so the worse the condition. Beyond them its limited-memory form ties with
+PGM or gains modestly.
 
 = The limits of our evidence
 

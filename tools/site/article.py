@@ -224,7 +224,9 @@ def _beyond(facts: Facts) -> dict[str, Any]:
 
     def gain(method: str, n: int) -> str:
         ratios = seconds.loc[middle, n]["pgm"] / seconds.loc[middle, n][method]
-        return f"{ratios.min():.1f} to {ratios.max():.1f}"
+        least = f"{ratios.min():.1f}"
+        most = f"{ratios.max():.1f}"
+        return least if least == most else f"{least} to {most}"
 
     finished = seconds.loc[worst] < np.inf
     moderate, lead = finished.loc[[small, medium]], seconds["pgm"] / seconds["l-bfgs"]
