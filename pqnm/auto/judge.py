@@ -2,6 +2,7 @@
 
 A short d may only mean that B is too large. So the judge solves (8) with the Hessians, and asks
 what that step would gain. A user's function must also bear this model out: see `probes.py`.
+So must a built-in term, where a plain gain is put down to errors.
 """
 
 from typing import NamedTuple
@@ -66,6 +67,9 @@ def verdict(
     if is_settled and not (inside and probes.is_beside(at, inside)):
         return Verdict("open", newton, inside)
     if not objectives.instance.functions:
+        is_excused = is_settled and newton.gain > LARGEST_ERROR
+        if is_excused and (lower := probes.lower_point(at, newton, H, tol)):
+            return Verdict("open", newton, lower)
         return Verdict("converged" if is_settled else "open", newton, inside)
 
     lower = probes.lower_point(at, newton, H, tol) if is_settled or is_stuck else None
@@ -94,7 +98,7 @@ def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck
         negligible += min(weights @ at.noise, NEARLY * tol**2)
     if is_stuck and not is_exact:
         noise = at.noise.max() if objectives.goal.levels is None else weights @ at.noise
-        negligible += SOLVERS_GAIN + noise / VISIBLE
+        negligible += SOLVERS_GAIN + min(noise / VISIBLE, LARGEST_ERROR)
     if newton.gain <= negligible:
         return True
 

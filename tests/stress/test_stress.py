@@ -32,6 +32,8 @@ TRAPS = {
     "a vertex at which the kernel's step leads uphill": "300004216",
     "an exact fit whose tie only a later trial breaks": "300020071",
     "an end that the solve for its tie finds more exactly": "330030082",
+    "a large gain that the rounding of gradients could feign": "360005587",
+    "a cone solver that is stuck in units which noise fills": "360003039",
     "a valley beside a variable on a bound": "310084212",
 }
 
