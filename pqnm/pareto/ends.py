@@ -100,7 +100,8 @@ def outdone(log: Log, points: list[Answer], ends: Ends) -> list[Answer]:
     """
     rivals = values_of([answer for answer in log.solves if is_accurate(answer, ends.span)])
     rivals = rivals.reshape(-1, len(ends.span))
-    rounding = np.minimum(ends.noise, ROUNDING * ends.span)
+    is_zero = abs(ends.least) <= ends.noise  # an exact fit has more noise at other points
+    rounding = np.minimum(np.where(is_zero, np.inf, ends.noise), ROUNDING * ends.span)
     found = []
     for point in points:
         is_as_good = np.all(rivals <= point.F + rounding, axis=1)

@@ -34,6 +34,7 @@ TRAPS = {
     "an end that the solve for its tie finds more exactly": "330030082",
     "a large gain that the rounding of gradients could feign": "360005587",
     "a cone solver that is stuck in units which noise fills": "360003039",
+    "an exact fit whose residues differ from point to point": "370001129",
     "a valley beside a variable on a bound": "310084212",
 }
 
