@@ -100,7 +100,7 @@ def outdone(log: Log, points: list[Answer], ends: Ends) -> list[Answer]:
     """
     rivals = values_of([answer for answer in log.solves if is_accurate(answer, ends.span)])
     rivals = rivals.reshape(-1, len(ends.span))
-    is_zero = abs(ends.least) <= ends.noise  # an exact fit has more noise at other points
+    is_zero = _are_zero(ends.lowest)  # an exact fit has more noise at other points
     rounding = np.minimum(np.where(is_zero, np.inf, ends.noise), ROUNDING * ends.span)
     found = []
     for point in points:
@@ -195,10 +195,15 @@ def _noise(lowest: list[Answer]) -> Array:
     return np.asarray(ERRORS * (np.array(errors) + EPS * abs(least)))
 
 
+def _are_zero(lowest: list[Answer]) -> Array:
+    """Which least values are 0, as far as their errors show."""
+    return np.asarray(abs(values_of(lowest).diagonal()) <= _noise(lowest))
+
+
 def scales(lowest: list[Answer], span: Array) -> Scales:
     """A least value of 0 has no size, so there only rounding is negligible."""
     least = values_of(lowest).diagonal()
-    is_zero = abs(least) <= _noise(lowest)
+    is_zero = _are_zero(lowest)
     negligible = np.where(is_zero, ROUNDING * span, LOSS * np.minimum(span, abs(least)))
     return Scales(least, span, negligible)
 
@@ -241,7 +246,7 @@ def _with_hindsight(log: Log, i: int, lowest: Answer, end: Answer, span: Array) 
 def _end(log: Log, i: int, lowest: list[Answer], span: Array) -> Answer:
     own = lowest[i]
     least = values_of(lowest).diagonal()
-    is_zero = abs(least[i]) <= _noise(lowest)[i]
+    is_zero = _are_zero(lowest)[i]
     size = span[i] if is_zero else min(span[i], FAR_ABOVE * abs(least[i]))
     question = Question(np.eye(len(span))[i], log.limits)
     known = scales(lowest, span)
