@@ -24,6 +24,7 @@ OF_A_DIFFERENCE = 4  # times the noise, over the spacing
 LOOSEST_TOL = 1e-2  # a gain is about 1 anywhere far from a solution, so more would pass any point
 NEARLY = 100  # times tol²: the most that is let off a run that is stuck below its values' rounding
 SOLVERS_GAIN = 1e-9  # a cone solver's steps cannot be relied on to collect less
+PLAIN_GAIN = 1e-6  # a larger one is never put down to errors without a probe
 LARGEST_ERROR = 1e-6  # of a step: with more, (8) has not been solved
 OFF_A_ROW = 1e-10  # an exact step's loss is what x has gained by leaving the feasible set
 
@@ -62,51 +63,65 @@ def verdict(
     if newton is None:
         return Verdict("open", None)
 
-    is_settled = _gains_nothing(at, newton, errors_at(at, curvature), tol, is_stuck)
+    negligible = _negligible_gain(at, newton, tol, is_stuck)
+    feigned = _feigned_gain(at, newton, curvature, is_stuck)
+    is_settled = _is_solved(at, newton, tol) and newton.gain <= negligible + feigned
+    if is_settled and newton.gain > negligible:
+        is_settled = not probes.bears_out(at, newton, B, OMEGA)
     inside = probes.way_back(at) if is_settled else None
     if is_settled and not (inside and probes.is_beside(at, inside)):
         return Verdict("open", newton, inside)
-    if not objectives.instance.functions:
-        is_excused = is_settled and newton.gain > LARGEST_ERROR
-        if is_excused and (lower := probes.lower_point(at, newton, H, tol)):
-            return Verdict("open", newton, lower)
-        return Verdict("converged" if is_settled else "open", newton, inside)
 
-    lower = probes.lower_point(at, newton, H, tol) if is_settled or is_stuck else None
+    has_functions = bool(objectives.instance.functions)
+    is_excused = is_settled and newton.gain > PLAIN_GAIN
+    is_probed = (is_settled or is_stuck) if has_functions else is_excused
+    lower = probes.lower_point(at, newton, H, tol) if is_probed else None
     if lower is not None or not is_settled:
         return Verdict("open", newton, lower)
-    if probes.has_a_wrong_gradient(at):
+    if has_functions and probes.has_a_wrong_gradient(at):
         return Verdict("wrong_gradient", newton)
-    if probes.has_a_kink(at, newton):
+    if has_functions and probes.has_a_kink(at, newton):
         return Verdict("kink", newton)
     return Verdict("converged", newton, inside)
 
 
-def _gains_nothing(at: Point, newton: Step, errors: Errors, tol: float, is_stuck: bool) -> bool:
-    """No more than tol²; or than errors could feign, if the values do not show the gain either."""
+def _is_exact(at: Point, newton: Step) -> bool:
+    return at.objectives.route.name == "compiled" and newton.is_exact
+
+
+def _is_solved(at: Point, newton: Step, tol: float) -> bool:
+    """Whether (8) has been solved well enough for its gain to mean anything."""
+    if tol < EPS and newton.d.any():  # beyond what floats can show
+        return False
+    weights = newton.multipliers @ at.objectives.goal.mix
+    excess = -newton.gain - OFF_A_ROW if _is_exact(at, newton) else newton.error - LARGEST_ERROR
+    return not excess > weights @ at.noise
+
+
+def _negligible_gain(at: Point, newton: Step, tol: float, is_stuck: bool) -> float:
+    """It is tol². A run that is stuck is also let off what its values or its solver cannot show."""
+    if not is_stuck:
+        return tol**2
+    goal = at.objectives.goal
+    noise = newton.multipliers @ goal.mix @ at.noise
+    negligible = tol**2 + min(noise, NEARLY * tol**2)
+    if _is_exact(at, newton):
+        return float(negligible)
+    if goal.levels is None:
+        noise = at.noise.max()
+    return float(negligible + SOLVERS_GAIN + min(noise / VISIBLE, PLAIN_GAIN))
+
+
+def _feigned_gain(at: Point, newton: Step, curvature: Curvature, is_stuck: bool) -> float:
+    """By the gradients' errors. One that was given may share its function's noise."""
+    feigned = errors_at(at, curvature).feigned_gain(newton)
+    if not is_stuck:
+        return feigned
     objectives = at.objectives
     weights = newton.multipliers @ objectives.goal.mix
-    is_beyond_floats = tol < EPS and newton.d.any()
-    is_exact = objectives.route.name == "compiled" and newton.is_exact
-    excess = -newton.gain - OFF_A_ROW if is_exact else newton.error - LARGEST_ERROR
-    is_unsolved = excess > weights @ at.noise
-    if is_beyond_floats or is_unsolved:
-        return False
-
-    negligible = tol**2
-    if is_stuck:
-        negligible += min(weights @ at.noise, NEARLY * tol**2)
-    if is_stuck and not is_exact:
-        noise = at.noise.max() if objectives.goal.levels is None else weights @ at.noise
-        negligible += SOLVERS_GAIN + min(noise / VISIBLE, LARGEST_ERROR)
-    if newton.gain <= negligible:
-        return True
-
-    feigned = errors.feigned_gain(newton)
-    if is_stuck:  # a gradient that was given may share its function's noise
-        written = objectives.instance.handwritten
-        feigned += weights[written] @ (objectives.derivatives.noise / objectives.scale)[written]
-    return newton.gain <= negligible + feigned and not probes.bears_out(at, newton)
+    noise = objectives.derivatives.noise / objectives.scale
+    written = objectives.instance.handwritten
+    return float(feigned + weights[written] @ noise[written])
 
 
 def errors_at(at: Point, curvature: Curvature) -> Errors:

@@ -6,6 +6,7 @@ would pass a maximum, a saddle, a kink, and a valley that differences cannot res
 
 from collections.abc import Iterator
 from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ MOST_AXES = 8  # of negative curvature: a bound may bar the way along the first 
 INWARDS = (1e-2, 1e-5, 1e-9)  # of the variables' ranges
 MARGINS = (2, 200)  # on the length at which a gain should show, if the slope held that far
 SHARES = (1, 0.3, 0.03)  # of a long step, along which the function may be no parabola
+LEFT_OVER = 1e-2  # of a real gain, after the step that collects it
 MOST_OF_THE_WAY = 0.99
 GRADIENT_STEPS = (1e-4, 1e-3, 3e-5)  # of the variables' sizes
 TOLERATED = 1e-2  # of a slope: a smaller mismatch hardly moves the answer
@@ -32,12 +34,19 @@ PLAIN_BEND = 1e3  # times the noise
 KINK = 6  # over four times the length, a parabola bends 16 times as much, and a kink only 4
 
 
-def bears_out(at: Point, newton: Step) -> bool:
-    """Whether the values show half of the fall that the step predicts, beyond their noise."""
+def bears_out(at: Point, newton: Step, B: Any, omega: float) -> bool:
+    """Whether the step's gain is real: the values show half of it, or the step removes it.
+
+    A gain that errors feign is as large after the step, since the errors there are new ones.
+    """
     objectives = at.objectives
-    change = objectives.point(at.x + newton.d).F - at.F + AGREEMENT * at.noise
+    there = objectives.point(at.x + newton.d)
+    change = there.F - at.F + AGREEMENT * at.noise
     terms = objectives.offset(at) + objectives.goal.mix @ change
-    return bool(newton.multipliers @ terms < newton.theta / 2)
+    if newton.multipliers @ terms < newton.theta / 2:
+        return True
+    again = objectives.direction(there, B, omega, newton) if there.is_finite else None
+    return again is not None and again.is_exact and abs(again.gain) < LEFT_OVER * newton.gain
 
 
 def lower_point(at: Point, newton: Step, H: Array | None, tol: float) -> Point | None:
