@@ -19,6 +19,7 @@ from pqnm.support.arrays import Array, norm
 TURNS = 3  # of the axes; each resolves a curvature that is smaller by about WEAK
 LEAST_OMEGA = 1e-15  # too small for a step to be relied on, but this one is only tried
 FAR_OUT = 1e6  # units: nearer to x = 0, rounding hides no valley from a given gradient
+LEAST_ROOM = 1e-3  # units: a variable that is nearer to a bound leaves differences no room
 MOST_PAIRED = 30  # axes of a function with a gradient, whose user does not expect n² calls
 
 
@@ -53,7 +54,7 @@ def steps_along_the_valleys(at: Point, newton: Step, H: Array) -> Iterator[Array
     """
     objectives = at.objectives
     instance = objectives.instance
-    is_free = ~instance.on_a_bound(at.plain.x)
+    is_free = abs(instance.box / objectives.unit - at.x).min(axis=0) > LEAST_ROOM
     G = at.G.copy()
     H = H.copy()
     for i in set(objectives.derivatives.needed) & set(instance.functions):
