@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pqnm.convex.program import Program
-from pqnm.support.arrays import Array
+from pqnm.support.arrays import ROUNDING, Array
 
 NEAR = (1e-5, 1e-7, 1e-9)  # of a variable's size: how far it is moved, in the order of trying
 
@@ -26,6 +26,13 @@ class Kinks:
         self.places = pairs[:, 1]
         gaps = np.where(np.diff(self.columns) == 0, np.diff(self.places), np.inf)
         self.room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+        is_plain = program.cones.is_linear & (np.diff(A.indptr) == np.diff(program.A.indptr))
+        is_plain[bounds] = False
+        self._own = own
+        self._rows = A[is_plain]  # the linear constraints that link the own variables
+        self._abs_rows = abs(self._rows)
+        self._sides = program.b[is_plain]
+        self._is_equation = program.cones.is_equation[is_plain]
 
     def moves(self, z: Array, sizes: Array) -> Iterator[Array]:
         """Copies of z with ever fewer of its entries on kinks.
@@ -41,4 +48,19 @@ class Kinks:
                 tried = len(close)
                 moved = z.copy()
                 moved[self.columns[close]] = self.places[close]
-                yield moved
+                if self._keeps_the_rows(z, moved, distance):
+                    yield moved
+
+    def _keeps_the_rows(self, z: Array, moved: Array, distance: Array) -> bool:
+        """Far from zero, all of a budget may look like a residue.
+
+        So a row may lose only a small share of how far its variables lie from their kinks.
+        """
+        freedom = abs(z)
+        np.minimum.at(freedom, self.columns, distance)
+        allowed = self._abs_rows @ (NEAR[0] * freedom + ROUNDING * abs(z))[self._own]
+        return bool(np.all(self._violations(moved) <= self._violations(z) + allowed))
+
+    def _violations(self, z: Array) -> Array:
+        excess = self._rows @ z[self._own] - self._sides
+        return np.where(self._is_equation, abs(excess), np.maximum(excess, 0))
