@@ -54,6 +54,8 @@ def untied(
         if new.status != SOLVED or not np.isfinite(new.F).all():
             break
         first = first or new
+        if log.engine.finds_vertices and new.error - 2 * new.rounding > budget / CUT:
+            break  # so small a weight has not led the solver to a vertex
         gain = np.max((best.F - new.F)[is_idle] / room[is_idle])
         is_no_worse = np.all(ROUNDING * abs(best.F) >= new.F - best.F)
         is_a_better_vertex = log.engine.finds_vertices and gain > ROUNDING and is_no_worse
