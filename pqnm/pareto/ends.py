@@ -16,6 +16,7 @@ from pqnm.support.arrays import EPS, ROUNDING, Array, generic_direction
 LOSS = 1e-6  # of its range and of its own value: what breaking a tie may cost an objective
 ZERO = 1e-7  # of the values around it: the error with which a value of 0 counts as reached
 FAR_ABOVE = 100  # a range counts as at most so many times its objective's least value
+AT_AN_END = 1e-4  # of the ranges: a point that is so near an end, and as low, may take its place
 PLAINLY = 1e-3  # of a range: a point that is so much worse is no part of the same front
 
 

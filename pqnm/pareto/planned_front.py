@@ -8,7 +8,7 @@ from pqnm.pareto import proof, report, resume
 from pqnm.pareto.call import Call
 from pqnm.pareto.curve import fill_curve, find_vertices
 from pqnm.pareto.earlier import EarlierPoints
-from pqnm.pareto.ends import Ends, NoPoint, Unbounded, find_ends
+from pqnm.pareto.ends import AT_AN_END, Ends, NoPoint, Unbounded, find_ends
 from pqnm.pareto.limits import MARGINS, OutOfReach, limits_at, loosened
 from pqnm.pareto.log import ACCEPTED, TIE, Log, excused, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES
@@ -18,7 +18,6 @@ from pqnm.support import evaluations
 from pqnm.support.arrays import Array
 from pqnm.support.spread import nondominated
 
-AT_AN_END = 1e-4  # of the ranges: a point that was kept and is so near an end takes its place
 NO_RATE = 100 * TIE  # a smaller share of the weight only breaks a tie
 
 

@@ -8,7 +8,7 @@ import scipy
 
 from pqnm.convex.question import WANTED, Answer, Question, Target
 from pqnm.pareto import proof
-from pqnm.pareto.ends import Ends
+from pqnm.pareto.ends import AT_AN_END, Ends, scales
 from pqnm.pareto.log import SAME, TIE, Log, is_accurate, values_of
 from pqnm.pareto.sandwich import MOST_OBJECTIVES, TABLE
 from pqnm.support import evaluations
@@ -95,11 +95,16 @@ def fill_by_targets(
 
 
 def ends_among(log: Log, ends: Ends, kept: Sequence[Answer]) -> list[Answer]:
-    """The ends, or the points that have taken their places."""
+    """For each end, the first point that is beside it and as low; or else the nearest."""
     points = log.front(ends.span, kept)
     F = values_of(points)
-    distances = [abs((F - end.F) / ends.span).max(axis=1) for end in ends.points]
-    return [points[int(np.argmin(distance))] for distance in distances]
+    negligible = scales(ends.lowest, ends.span).negligible
+    found = []
+    for i, end in enumerate(ends.points):
+        distance = abs((F - end.F) / ends.span).max(axis=1)
+        stands_in = (distance <= AT_AN_END) & (F[:, i] <= end.F[i] + negligible[i])
+        found.append(points[int(np.argmin(np.where(stands_in, 0, distance)))])
+    return found
 
 
 def spread_out(
