@@ -32,7 +32,13 @@ CONVEX = 80  # for this many seeds, there is one case of each kind in `convex_pr
 END_SHARE = 1e-3  # of an objective's range: by so much an end may miss that objective's minimum
 PATIENCE = 60.0  # seconds of CPU time for one case
 NAMED = 1 / 6  # of that, for a named method: the few that crawl would take most of the time
+OF_THE_VALUES = 1e-8  # Clarabel's default gap, and a tenth of the error that pqnm aims for
+OF_X = 1e-10  # a hundredth of the violation that pqnm's manual allows
 DIRECTIONS = 3  # weighted sums with which a front's `error` is put to the test
+
+
+class Blemish(str):
+    """A miss of ALLOWED that lies in the last digits of huge numbers. It is counted apart."""
 
 
 class Outcome(NamedTuple):
@@ -40,6 +46,7 @@ class Outcome(NamedTuple):
     status: str  # a run's status; or "warned", "refused", "noisy" or "too slow"
     message: str
     faults: tuple[str, ...]  # what is wrong with an answer that pqnm gave as right
+    has_a_blemish: bool
     route: str
     group: str  # one of TARGETS
     hopeless: bool
@@ -52,6 +59,7 @@ class Outcome(NamedTuple):
     def __str__(self) -> str:
         verdict = f"FALSE SUCCESS: {'; '.join(self.faults)}" if self.faults else self.status
         said = f": {self.message}" if self.status != "converged" else ""
+        said += ", with a blemish" * self.has_a_blemish
         return f"{self.name}: {verdict}{said}\n    {load(self.name)}"
 
 
@@ -87,15 +95,29 @@ def point_faults(case: Case, x: np.ndarray, weights: np.ndarray) -> Iterator[str
         yield f"a point is {excess:.1e} from optimal"
 
 
+def is_in_the_last_digits(case: Case, y: np.ndarray, w: np.ndarray, sizes: np.ndarray) -> bool:
+    """ALLOWED is absolute, so 1e8 units from zero it asks a cone solver for thirteen digits."""
+    judge = case.judge
+    violation = max((condition.violation(y) for condition in judge.conditions), default=0)
+    if violation > max(ALLOWED, OF_X * abs(y + case.chart.offset).max()):
+        return False
+    w = w / (w @ judge.slopes(y))
+    return judge.bound(y, w) <= max(ALLOWED, OF_THE_VALUES * w @ sizes)
+
+
 def front_faults(case: Case, front: pqnm.Front, endless: Sequence[int] = ()) -> Iterator[str]:
     if not len(front):
         yield "no points"
         return
     judge, Y = case.judge, np.array([case.chart.y(x) for x in front.X])
-    for x, weights in zip(front.X, front.weights, strict=True):
-        yield from point_faults(case, x, weights)
     F, slopes = np.array([judge.values(y) for y in Y]), np.array([judge.slopes(y) for y in Y])
     span = np.ptp(F, axis=0)
+    is_direct = front.results[0].route in ("clarabel", "highs")
+    for x, y, values, weights in zip(front.X, Y, F, front.weights, strict=True):
+        for fault in point_faults(case, x, weights):
+            sizes = np.minimum(span, abs(values))
+            is_slight = is_direct and is_in_the_last_digits(case, y, weights * case.units, sizes)
+            yield Blemish(fault) if is_slight else fault
     margins = END_SHARE * span + ALLOWED * slopes
 
     for w in (
@@ -157,8 +179,10 @@ def trial(name: str | int, patience: float = PATIENCE) -> Outcome:
     group = group_of(str(name), case)
     patience *= NAMED if group == "named methods" else 1
 
-    def outcome(status: str, message: str, faults: tuple[str, ...], route: str) -> Outcome:
-        return Outcome(str(name), status, message, faults, route, group, case.hopeless, seconds)
+    def outcome(status: str, message: str, found: tuple[str, ...], route: str) -> Outcome:
+        faults = tuple(fault for fault in found if not isinstance(fault, Blemish))
+        verdict = status, message, faults[:3], len(faults) < len(found)
+        return Outcome(str(name), *verdict, route, group, case.hopeless, seconds)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -195,8 +219,8 @@ def trial(name: str | int, patience: float = PATIENCE) -> Outcome:
                 return outcome("warned", str(warning.message), (), route)
         faults = (*front_faults(case, answer, endless), *case.check(answer))
     if caught:  # such as NumPy's, which tells a user nothing and excuses nothing
-        return outcome("noisy", f"{caught[0].message} ({caught[0].filename})", faults[:3], route)
-    return outcome("converged", "", faults[:3], route)
+        return outcome("noisy", f"{caught[0].message} ({caught[0].filename})", faults, route)
+    return outcome("converged", "", faults, route)
 
 
 def summary(title: str, outcomes: list[Outcome]) -> str:
@@ -234,7 +258,7 @@ def main() -> int:
     parallel = joblib.Parallel(1 if arguments.only else arguments.jobs, return_as="generator")
     for outcome in parallel(joblib.delayed(trial)(name, arguments.patience) for name in names):
         outcomes.append(outcome)
-        if outcome.faults or outcome.failed or arguments.only:
+        if outcome.faults or outcome.has_a_blemish or outcome.failed or arguments.only:
             print(outcome, flush=True)
 
     groups = {name: [o for o in outcomes if o.group == name and not o.hopeless] for name in TARGETS}
@@ -245,6 +269,7 @@ def main() -> int:
     print("slowest:", ", ".join(f"{o.name} ({o.seconds:.1f} s)" for o in slowest))
     false = sum(bool(outcome.faults) for outcome in outcomes)
     print(f"false successes: {false} of {len(outcomes)} (target: 0)")
+    print(f"fronts with a blemish: {sum(outcome.has_a_blemish for outcome in outcomes)}")
     short = [
         name
         for name, share in TARGETS.items()

@@ -36,6 +36,12 @@ TRAPS = {
     "a cone solver that is stuck in units which noise fills": "360003039",
     "an exact fit whose residues differ from point to point": "370001129",
     "a valley beside a variable on a bound": "310084212",
+    "a valley beside a variable that a cone solver leaves just off a bound": "370005813",
+    "a real gain that is less than the bound on the gradient's rounding": "auto/370000635",
+    "an exact fit whose long spacing overstates the noise": "310140372",
+    "a budget that is a residue beside its bounds": "330035036",
+    "two ends that all but coincide": "330024375",
+    "a tie whose weight is lost in the solver's error": "prices/12001260",
 }
 
 

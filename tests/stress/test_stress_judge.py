@@ -89,6 +89,25 @@ def test_a_front_is_refuted_for_each_kind_of_fault(points, fault):
     assert fault in faults if fault else not faults
 
 
+@pytest.mark.parametrize(
+    ("offset", "size", "y", "is_slight"),
+    [
+        (0, 1, [0.5, 0.01], False),
+        (0, 1e6, [0.5, 0.01], True),
+        (0, 1e6, [0.5, 1], False),
+        (0, 1e6, [0.6001, 0], False),
+        (1e7, 1e6, [0.6001, 0], True),
+        (1e7, 1e6, [0.61, 0], False),
+    ],
+)
+def test_only_the_last_digits_of_huge_numbers_are_a_blemish(offset, size, y, is_slight):
+    case = segment(Rows(np.eye(1, 2), np.array([0.6])))
+    case.chart = Chart(np.ones(2), np.full(2, offset))
+    y, w = np.array(y), np.ones(2)
+    assert case.judge.excess(y, w) > ALLOWED
+    assert stress.is_in_the_last_digits(case, y, w, np.full(2, size)) == is_slight
+
+
 def test_a_case_that_never_ends_is_stopped():
     with pytest.raises(stress.TooSlow), stress.time_limit(0.05):
         while True:
