@@ -22,6 +22,7 @@ from pqnm.support.parallel import Workers
 ROUTE = "slsqp"
 TOLERANCE = 1e-5  # of stationarity, for a chosen point
 QUIET = 4  # further starts in a row that find no better point, after which it is the answer
+SHORT_OF_AN_END = 5e-3  # of a range; less may be a hair that was not worth its price
 GAIN = 1e-4  # of the ranges: less is no better
 
 
@@ -54,9 +55,19 @@ class SimulatedFront:
         front = self.so_far()
         if len(front) == 1 and min(self._n_points, len(front.names)) > 1 and not self.is_late:
             self.doubts.append(ONE_POINT)
-        for i in sorted(search.open_ends):
+        for i in sorted(search.open_ends | self._missed_ends(front)):
             self.doubts.append(f"It may not reach the best value of {front.names[i]}.")
         return front
+
+    def _missed_ends(self, front: Front) -> set[int]:
+        """The objectives in which some sample is plainly better than every point of the front."""
+        problem = self._call.instance
+        if len(front) < problem.m:
+            return set()
+        reached = np.min(problem.signs * front.F - problem.constants, axis=0)
+        least = np.min([sample.F for sample in self.search.best()], axis=0)
+        allowed = SHORT_OF_AN_END * self.search.span() + self.search.ledger.noise_of_objectives
+        return set(np.flatnonzero(reached - least > allowed).tolist())
 
     def _earlier_visits(self) -> list[Visit]:
         """A point stays stationary only if the constraints have the values that they had there."""
@@ -147,7 +158,7 @@ class SimulatedPoint:
         search = self.search
         ledger = self.search.ledger
         first = ranked(ledger, question, ledger.samples)[0]
-        self._best = improved(ledger, question, first, TOLERANCE)
+        self._best = search.solved(question, first, TOLERANCE)
         quiet = 0
         for start in _spread_out(ranked(ledger, question, ledger.first_samples), first):
             other = improved(ledger, question, start, np.sqrt(TOLERANCE))
@@ -155,13 +166,13 @@ class SimulatedPoint:
             sizes = ledger.sizes_at(self._best.sample, search.span())
             size = question.weights @ sizes + (question.target is not None)
             if not missed and merit < question.merit(self._best.sample.F) - GAIN * size:
-                self._best = improved(ledger, question, other.sample, TOLERANCE)
+                self._best = search.solved(question, other.sample, TOLERANCE)
                 quiet = 0
             elif (quiet := quiet + 1) >= QUIET:
                 break
         untied = search.untied(self._best, question.weights, TOLERANCE)
         if self._best.prices is None and untied is not self._best:  # the question is still open
-            untied = improved(ledger, question, untied.sample, TOLERANCE)
+            untied = search.solved(question, untied.sample, TOLERANCE)
         self._best = untied
 
     def _unbeaten(self) -> Result | None:

@@ -27,10 +27,15 @@ class Archive:
         self.near = SAME
         self._best: list[Sample] = []
         self._n_ranked = 0
+        self._leeway = ledger.equation_leeway  # with which they were ranked
 
     def best(self) -> list[Sample]:
         """The feasible samples within the limits that no other dominates."""
         ledger = self.ledger
+        if self._leeway is not ledger.equation_leeway:
+            self._leeway = ledger.equation_leeway
+            self._best = []
+            self._n_ranked = 0
         new = ledger.samples[self._n_ranked :]
         self._n_ranked = len(ledger.samples)
         known = self._best + [sample for sample in new if self.counts(sample)]

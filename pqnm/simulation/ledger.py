@@ -7,6 +7,7 @@ import numpy as np
 
 from pqnm.model.instance import Instance
 from pqnm.simulation.constraints import Conditions
+from pqnm.simulation.noise import PLACES, SHORT_MOVE, noise_in
 from pqnm.support import evaluations
 from pqnm.support.arrays import EPS, Array, generic_direction
 from pqnm.support.parallel import Workers
@@ -14,8 +15,6 @@ from pqnm.support.parallel import Workers
 NO_BOUND = 1e15  # a box that is wider gives a variable no unit
 SHORTEST_STEP = 1e-7  # of a variable's size, for a finite difference
 LONGEST_STEP = 0.03
-NOISE_LINE = 3e-3 * np.array([0, 0.11, 0.23, 0.39, 0.5, 0.66, 0.8, 1])  # of the same
-DEVIATIONS = 3  # standard deviations that bound the noise
 NEGLIGIBLE = 1e-8  # of an objective's slope: less noise changes nothing
 NOISY = 1e-9  # of how much a value varies: less is only what a cubic misses of a smooth curve
 FAR_SMALLER = 30
@@ -46,6 +45,7 @@ class Ledger:
     Attributes:
         spread: how much each value varies over the first samples.
         noise: a bound on each value's error.
+        equation_leeway: by so much each equation may be missed, once the noise is known.
     """
 
     def __init__(self, problem: Instance, x0: Array | None, workers: Workers) -> None:
@@ -72,7 +72,10 @@ class Ledger:
         may_be_zero = (lower <= 0) & (upper >= 0)
         self._least_sizes = np.where(may_be_zero, NEAR_ZERO * typical, LEAST_SIZE)
         self._sizes: dict[Sample, Array] = {}
-        self._equation_leeway = np.zeros(0)
+        self._narrowed = np.full(problem.n, np.inf)  # sizes that hold near `_narrowed_at`
+        self._narrowed_at = np.zeros(problem.n)
+        self.equation_leeway = np.zeros(0)
+        self._has_leeway = False  # one that suits the present sizes
 
     @property
     def step(self) -> float:
@@ -84,12 +87,35 @@ class Ledger:
         """It counts as 0 until it has been measured."""
         return self.noise[: self.problem.m] if len(self.noise) else np.zeros(self.problem.m)
 
-    def sizes(self, sample: Sample) -> Array:
+    def natural_sizes(self, sample: Sample) -> Array:
         """Each variable's size at a point, in u: its box, or its value if that is far smaller."""
         if sample in self._sizes:
             return self._sizes[sample]
         own = np.maximum(abs(sample.x) / self.unit, self._least_sizes)
         return np.where(self.is_bounded & (own >= NEAR_ZERO), 1, own)
+
+    def sizes(self, sample: Sample) -> Array:
+        """A size that has been cut grows again with the distance from where that was."""
+        narrowed = np.maximum(self._narrowed, abs(sample.u - self._narrowed_at))
+        return np.asarray(np.minimum(self.natural_sizes(sample), narrowed))
+
+    def resize(self, sample: Sample, sizes: Array) -> None:
+        """Take smaller sizes near a point, and measure afresh what rests on them."""
+        is_cut = sizes < self.sizes(sample)
+        self._narrowed = np.where(is_cut, sizes, self._narrowed)
+        self._narrowed_at = np.where(is_cut, sample.u, self._narrowed_at)
+        self._slopes.clear()
+        self._has_leeway = False
+        self.measure_the_noise(sample)
+
+    def inwards(self, sample: Sample) -> Array:
+        """A direction in which every variable moves, by ½ to 1, towards its further bound."""
+        way = abs(generic_direction(len(sample.u)))
+        return (
+            (1 + way / way.max())
+            / 2
+            * np.where(sample.u - self.lower < self.upper - sample.u, 1, -1)
+        )
 
     def at(self, u: Array) -> Sample:
         return self.at_each(u[None])[0]
@@ -137,7 +163,7 @@ class Ledger:
         m = self.problem.m
         values = sample.values[m:]
         is_equation = self.conditions.is_equation
-        leeway = self._equation_leeway
+        leeway = self.equation_leeway
         if not len(leeway):
             leeway = EQUAL * abs(self.conditions.bounds)
         beyond_leeway = abs(values) * (abs(values) > leeway)
@@ -155,32 +181,26 @@ class Ledger:
         self.first_samples = list(self.samples)
 
     def measure_the_noise(self, centre: Sample) -> None:
-        """Noise is what a cubic leaves unexplained along a short line (Moré and Wild 2011).
-
-        A forward difference is best where the noise and the curvature cost it as much.
-        """
+        """And fit the step to it: where the noise and the curvature cost a difference as much."""
         self._noisy_at = np.minimum(self._noisy_at, abs(centre.F))
-        way = abs(generic_direction(len(centre.u)))
-        inwards = np.where(centre.u - self.lower < self.upper - centre.u, 1, -1)
-        way = way / way.max() * inwards
-        line = self.at_each(centre.u + np.outer(NOISE_LINE, way * self.sizes(centre)))
+        way = self.inwards(centre) * self.sizes(centre)
+        line = self.at_each(centre.u + np.outer(SHORT_MOVE * PLACES, way))
         values = np.array([sample.values for sample in line])
         if not np.isfinite(values).all():
             return
-        basis = np.linalg.qr(np.vander(NOISE_LINE / NOISE_LINE[-1], 4), "complete")[0]
-        unexplained = basis[:, 4:].T @ (values - values[0])
-        self.noise = DEVIATIONS * np.sqrt(np.mean(unexplained**2, axis=0))
-        self.noise += EPS * abs(values[0])
-        changes = np.ptp(values, axis=0) / NOISE_LINE[-1]
-        changes = np.minimum(self.spread, np.maximum(changes, abs(values[0])))
+        self.noise = noise_in(values)
+        on_the_line = np.ptp(values, axis=0)
+        most = np.maximum(self.spread, on_the_line)  # the first samples may all lie on a plateau
+        changes = np.minimum(most, np.maximum(on_the_line / SHORT_MOVE, abs(values[0])))
         shares = np.divide(self.noise, changes, out=0 * changes, where=changes > 0)
         self._step = float(np.clip(np.sqrt(shares.max()), SHORTEST_STEP, LONGEST_STEP))
-        if not len(self._equation_leeway):
+        if not self._has_leeway:
+            self._has_leeway = True
             m = len(centre.F)
             sides = np.where(self.conditions.bounds != 0, abs(self.conditions.bounds), np.inf)
             residuals = np.maximum(changes, abs(values[0]))[m:]
-            self._equation_leeway = EQUAL * np.minimum(sides, residuals)
-            self._equation_leeway += np.where(shares[m:] > NOISY, self.noise[m:], 0)
+            self.equation_leeway = EQUAL * np.minimum(sides, residuals)
+            self.equation_leeway += np.where(shares[m:] > NOISY, self.noise[m:], 0)
 
     def review_the_noise(self, sample: Sample) -> None:
         """What was measured at far larger values may be their rounding, and would hide a gain."""

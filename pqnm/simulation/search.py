@@ -14,6 +14,7 @@ from pqnm.simulation.archive import SAME, Archive, is_proper, values_of
 from pqnm.simulation.chance import Chance
 from pqnm.simulation.ledger import Ledger, Sample
 from pqnm.simulation.local import Visit, improved, ranked, repaired
+from pqnm.simulation.narrowing import narrow, scales_without_ranges
 from pqnm.support import evaluations
 from pqnm.support.arrays import ROUNDING, Array
 
@@ -24,6 +25,7 @@ NEAR = 0.2  # of the gap that the points would have along one range: nearer ones
 FINEST = 0.02  # of the ranges: smaller pieces of a front are not looked for
 EXPLORING = 0.35  # the share of the calls that goes to variations
 QUIET = 12  # waves of them in a row that find nothing, after which they stop
+NARROWINGS = 4  # of the sizes, at most, for one question; each is followed by another run
 STARTS = 10  # from which a feasible point is sought
 
 
@@ -73,10 +75,10 @@ class Search(Archive):
         anywhere = Question(np.zeros(ledger.problem.m), self.limits)
         for start in ranked(ledger, anywhere, ledger.first_samples)[:STARTS]:
             if not self.best():
-                improved(ledger, anywhere, start, TOLERANCE)
+                self.solved(anywhere, start, TOLERANCE)
             if not self.best():
                 nearest = self._chance.evolve(anywhere)
-                improved(ledger, anywhere, nearest, TOLERANCE)
+                self.solved(anywhere, nearest, TOLERANCE)
         if not self.best():
             raise NothingFeasible
 
@@ -85,7 +87,43 @@ class Search(Archive):
         self.visits = [visit for visit in visits if self.counts(visit.sample)]
         self.n_kept = len(self.members())
 
-    def find_end(self, i: int) -> None:
+    def solved(self, question: Question, start: Sample, tolerance: float) -> Visit:
+        """A run; and further ones, while the sizes prove too large where it has ended."""
+        for _ in range(NARROWINGS):
+            visit = improved(self.ledger, question, start, tolerance)
+            start = visit.sample
+            if not self._narrow(question, start):
+                return visit
+        return Visit(start)
+
+    def _narrow(self, question: Question, sample: Sample) -> bool:
+        if not sample.is_finite:
+            return False
+        best = self.best()
+        if question.sizes is None:
+            scales = scales_without_ranges(self.ledger, question, sample)
+        else:  # the ranges may be a guess from all over the box
+            seen = np.ptp(values_of([sample, *best]), axis=0)
+            scales = np.minimum(question.sizes, np.maximum(abs(sample.F), seen))
+        if not narrow(self.ledger, sample, scales):
+            return False
+        if best and not self.best():  # the equations now have less leeway
+            improved(self.ledger, Question(0 * question.weights, self.limits), best[0], TOLERANCE)
+            self.make_room()
+        return True
+
+    def _find_the_ends(self) -> None:
+        """Only then are the ranges known, beside which the sizes may prove too large."""
+        objectives = range(self.ledger.problem.m)
+        for _ in range(NARROWINGS):
+            ends = [self.find_end(i) for i in objectives]
+            ranges = Question(0 * self.span(), self.limits, self.span())
+            if not sum(self._narrow(ranges, end.sample) for end in ends):
+                return
+            self.visits = [visit for visit in self.visits if visit not in ends]
+        self.open_ends = set(objectives)
+
+    def find_end(self, i: int) -> Visit:
         """Objective i alone, from the best sample for it. The others then break the tie."""
         span = self.span()
         weights = np.eye(len(span))[i] / span
@@ -95,7 +133,9 @@ class Search(Archive):
         self.open_ends.discard(i)
         if visit.prices is None:
             self.open_ends.add(i)
-        self.enter(self.untied(visit, weights, TOLERANCE))
+        end = self.untied(visit, weights, TOLERANCE)
+        self.enter(end)
+        return end
 
     def untied(self, visit: Visit, weights: Array, tolerance: float) -> Visit:
         """A point that is as good in the objectives with a weight, and plainly better in others."""
@@ -109,7 +149,8 @@ class Search(Archive):
         slopes = self.ledger.steepness(sample)
         room = SAME * np.fmax(np.fmin(span, abs(sample.F)), slopes / 10)
         bounds = np.where(is_idle, np.inf, sample.F + room + 2 * self.ledger.noise[: len(span)])
-        held = Limits(np.minimum(bounds, self.limits.bounds), self.limits.leeway)
+        leeway = np.where(self.limits.given, self.limits.leeway, 0)
+        held = Limits(np.minimum(bounds, self.limits.bounds), leeway)
         other = improved(self.ledger, Question(is_idle / span, held), sample, tolerance)
         gain = np.max((sample.F - other.sample.F) / span)
         is_better = gain > 3 * np.sqrt(SAME) and held.met_by(other.sample.F)
@@ -120,13 +161,12 @@ class Search(Archive):
         span = self.span()
         self._tried = np.vstack([self._tried, F])
         question = Question(TIE / span, self.limits, span, Target(F, span))
-        return improved(self.ledger, question, start, TOLERANCE)
+        return self.solved(question, start, TOLERANCE)
 
     def fill(self, n_points: int, count: Callable[[int], None], waves: int = QUIET) -> None:
         """Go on until there are so many points or no gap is left, and variations find no more."""
         self.near = NEAR / max(n_points, len(self.visits))
-        for i in range(self.ledger.problem.m):
-            self.find_end(i)
+        self._find_the_ends()
         for_the_ends = len(self.ledger.samples)
         while np.any(self.ledger.upper > self.ledger.lower):
             evaluations.current().check_the_time()
@@ -177,7 +217,8 @@ class Search(Archive):
         for i, k in enumerate(F.argmin(axis=0)):
             is_lower = F[k, i] < members[:, i].min(initial=np.inf) - 100 * SAME * span[i]
             if is_lower and distances[k] > 0:
-                self.find_end(i)
+                if self.find_end(i) not in self.members():  # it has run on along a flat tail
+                    self.enter(self.aim(F[k], leads[k]))
                 self._tried = np.vstack([self._tried, F[k]])
                 return True
         gap = self._largest_gap(n_points)

@@ -316,6 +316,73 @@ def test_a_generous_box_changes_no_answer(width):
     np.testing.assert_allclose(limited.fun, [0.7, (np.sqrt(5) - np.sqrt(0.7)) ** 2], rtol=1e-5)
 
 
+@pytest.mark.parametrize("x0", [None, [48, 11]])
+def test_a_site_between_two_others_is_found_on_the_globe(x0):
+    sites = np.array([[48.137, 11.575], [48.138, 11.577]])
+    problem = Problem.from_function(
+        lambda x: np.sum(((x - sites) * [111e3, 74e3]) ** 2, axis=1),
+        subject_to=Box([-90, -180], [90, 180]),
+        n=2,
+    )
+    point = pqnm.pareto_point(problem, x0=x0)
+    assert point.success
+    np.testing.assert_allclose(point.x, sites.mean(axis=0), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("half_width", [1e5, 1e7, 1e9])
+def test_a_narrow_resonance_in_a_wide_band_is_not_taken_for_noise(half_width):
+    hertz = 1e9 + np.linspace(-5e3, 5e3, 60)
+
+    def curve(x):
+        return x[0] / (1 + ((hertz - x[1]) / x[2]) ** 2)
+
+    measured = np.array([curve([1, 1e9 + 300, 800]), curve([1.1, 1e9 + 500, 900])])
+    problem = Problem.from_function(
+        lambda x: np.sum((curve(x) - measured) ** 2, axis=1),
+        subject_to=Box([0, 1e9 - half_width, 1], [10, 1e9 + half_width, 1e4]),
+        n=3,
+    )
+    front = pqnm.pareto_front(problem, 8, x0=[1, 1e9, 1e3], max_evals=10_000)
+    np.testing.assert_allclose(front.X[[0, -1], 1] - 1e9, [300, 500], atol=1)
+
+
+@pytest.mark.parametrize("starts_at_a_well", [False, True])
+def test_a_limit_is_met_in_map_coordinates(starts_at_a_well):
+    wells = np.array([[512_000, 5_412_000], [512_300, 5_412_100]])
+    clear = NonlinearConstraint(lambda x: np.linalg.norm(x - wells[0] - [150, 30]), 60, np.inf)
+    problem = Problem.from_function(
+        lambda x: np.sum((x - wells) ** 2, axis=1),
+        subject_to=[Box([1e5, 0], [9e5, 1e7]), clear],
+        n=2,
+    )
+    x0 = wells[0] if starts_at_a_well else None
+    point = pqnm.pareto_point(problem, limits={"F2": 1e4}, x0=x0)
+    np.testing.assert_allclose(point.fun, [(np.sqrt(1e5) - 100) ** 2, 1e4], rtol=1e-5)
+
+
+def test_a_fixed_cost_hides_no_gain_in_a_wide_box():
+    problem = Problem.from_function(
+        lambda x: 1e4 + np.sqrt(1 + np.sum((x - [[1e6, 1e6], [1e6 + 2, 1e6]]) ** 2, axis=1)),
+        subject_to=Box(0, 2e6),
+        n=2,
+    )
+    point = pqnm.pareto_point(problem, weights=[1, 1], x0=[1e6 - 1, 1e6 + 2])
+    np.testing.assert_allclose(point.x - 1e6, [1, 0], atol=1e-2)
+
+
+def test_a_front_reaches_an_end_that_lies_along_a_flat_tail():
+    room = NonlinearConstraint(lambda x: 5e3 - (x[0] + x[1]) ** 1.2, 0, np.inf)
+    problem = Problem.from_function(
+        lambda x: [5e4 / x[0] + x[0] + 2 * x[1], 100 * np.exp(-x[1] / 20) * 100 / x[0]],
+        subject_to=[Box([1, 0], 1e9), room],
+        n=2,
+    )
+    with warnings.catch_warnings(record=True):  # a point so far out may be unconfirmed
+        warnings.simplefilter("always")
+        front = pqnm.pareto_front(problem, 8, x0=[100, 10])
+    assert front.F[:, 1].min() < 1e-3 * front.F[:, 1].max()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tuned_circuit_has_its_whole_front_in_henries_and_farads(seed):
     def cost_and_impedance(x):

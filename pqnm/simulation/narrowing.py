@@ -1,0 +1,93 @@
+"""A box may be far wider than the front, as the globe is for a site that is given in degrees.
+
+Differences and probes that are sized by such a box step over the answer, and the function's own
+shape passes for noise. So a variable's size is cut until a short move changes little. "Little" is
+beside each objective's *scale*: its range, or what stands in for that where no ends are sought.
+"""
+
+import numpy as np
+
+from pqnm.convex.question import Question
+from pqnm.simulation.ledger import LEAST_SIZE, Ledger, Sample
+from pqnm.simulation.noise import SHORT_MOVE
+from pqnm.support.arrays import Array
+
+LITTLE = 0.03  # of an objective's scale
+CUT = 10
+OF_X = 1e-7  # no size is smaller, so that a difference still changes x
+JITTER = 10  # times the change over the least move, which is only noise
+STRAIGHT = 3  # times the tilt: a short move that changes more has passed a minimiser
+LEAST_TILT = 1e-2  # of the weighted sum's: an objective at its own minimiser has none
+OF_A_VALUE = 1e-6  # no scale is smaller
+
+
+def narrow(ledger: Ledger, sample: Sample, scales: Array) -> bool:
+    """Cut the sizes that are too large at this point, and say whether there were any.
+
+    An objective whose scale is infinite or 0 is passed over. If all is well, it costs one call.
+    """
+    sizes = ledger.sizes(sample)
+    by_digits = OF_X * abs(sample.x) / ledger.unit
+    least = np.maximum(by_digits, LEAST_SIZE * ledger.natural_sizes(sample))
+    can_shrink = (sizes > CUT * least) & (ledger.upper > ledger.lower)
+    little = np.where(scales > 0, LITTLE * scales, np.inf)
+    if np.all(_change(ledger, sample, can_shrink * sizes) <= little):
+        return False
+
+    jitter = np.max([_change(ledger, sample, least / k) for k in (1, 2, 3)], axis=0)
+    narrower = sizes.copy()
+    for j in np.flatnonzero(can_shrink):
+        axis = np.arange(len(sizes)) == j
+        change = _change(ledger, sample, axis * sizes)
+        is_felt = change > little + JITTER * jitter
+        wanted = np.where(is_felt, little / CUT + JITTER * jitter, np.inf)
+        while np.any(change > wanted) and narrower[j] > CUT * least[j]:
+            change = _change(ledger, sample, axis * narrower / CUT)
+            if change[is_felt].any():  # or else the values come in stairs
+                narrower[j] /= CUT
+    if np.array_equal(narrower, sizes):
+        return False
+    ledger.resize(sample, narrower)
+    return True
+
+
+def _change(ledger: Ledger, sample: Sample, sizes: Array) -> Array:
+    """Of each objective, over a short move. One that leaves the domain shows nothing."""
+    there = ledger.beside(sample, SHORT_MOVE * sizes * ledger.inwards(sample))
+    return np.nan_to_num(abs(there.F - sample.F))
+
+
+def scales_without_ranges(ledger: Ledger, question: Question, sample: Sample) -> Array:
+    """The values of what the question minimises and limits.
+
+    A constant may swell those. So a limit that is missed counts by the miss, and objectives that
+    pull against each other count by their tilts.
+    """
+    weights = question.weights
+    limits = question.limits
+    scales = np.maximum(abs(sample.F), abs(limits.bounds))
+    misses = sample.F - limits.bounds - limits.leeway
+    if np.any(misses > 0):
+        return np.where(misses > 0, np.maximum(misses, OF_A_VALUE * scales), np.inf)
+
+    scales = np.minimum(scales, _worth(weights, abs(sample.F)))
+    is_bound = limits.bind_at(sample.F)
+    if np.count_nonzero(is_bound | (weights > 0)) < 2:
+        return scales
+    tilts = _tilts(ledger, sample)
+    tilts = np.where(is_bound, tilts, np.maximum(tilts, LEAST_TILT * _worth(weights, tilts)))
+    return np.asarray(np.clip(STRAIGHT * tilts / LITTLE, OF_A_VALUE * scales, scales))
+
+
+def _tilts(ledger: Ledger, sample: Sample) -> Array:
+    """The part of a short move's change that the opposite move reverses, over all the axes."""
+    moves = np.diag(SHORT_MOVE * ledger.sizes(sample))
+    ahead = np.array([ledger.beside(sample, move).F for move in moves])
+    behind = np.array([ledger.beside(sample, -move).F for move in moves])
+    return np.asarray(np.linalg.norm(np.nan_to_num(ahead - behind), axis=0) / 2)
+
+
+def _worth(weights: Array, changes: Array) -> Array:
+    """For each objective, the change of its own that weighs as much as all of these."""
+    infinite = np.full(len(weights), np.inf)
+    return np.asarray(np.divide(weights @ changes, weights, out=infinite, where=weights > 0))
