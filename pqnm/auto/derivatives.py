@@ -15,6 +15,7 @@ SHORTEST_STEP = 1e-10  # of a variable's size, for a difference of gradients
 FIRST_STEP = 1e-7
 LONGEST_STEP = 1e-3  # or of 1, if that is more: a variable at 0 shows no size
 WEAK = 1e-4  # a smaller curvature, beside those of the axes, may be the error of differences
+SHORTER = 1e4  # steps are tried, if the Hessian comes out lopsided
 MISFIT = 100  # a step that is off by a smaller factor is kept
 PROBES = 4  # random ones estimate a row of a Hessian to within a factor of about two
 SWEEPS = 5  # each halves the logarithm of what is still uneven
@@ -122,17 +123,34 @@ class Derivatives:
         H = np.zeros((len(x), len(x)))
         axes = np.flatnonzero(self._problem.width)
         for _ in range(3):
-            moves = self._problem.inwards(x, steps)
-            for j in axes:
-                moved = x.copy()
-                moved[j] += moves[j]
-                H[j] = (self._given_gradient(i, moved) - here) / moves[j]
+            H[axes] = self._forward(i, x, here, steps, axes)
             wanted = np.sqrt(differences.ENOUGH * noise / abs(H.diagonal()))
             wanted = np.where(H.diagonal() == 0, np.inf, np.nan_to_num(wanted))
             wanted = wanted.clip(SHORTEST_STEP * size, LONGEST_STEP * np.maximum(size, 1))
             axes = axes[abs(np.log(wanted / steps))[axes] > np.log(MISFIT)]
             steps[axes] = wanted[axes]
+
+        # A gradient need not share its function's noise, and then those steps were too long.
+        if _asymmetry(H) > WEAK:
+            axes = np.flatnonzero(self._problem.width)
+            shorter = np.maximum(steps / SHORTER, SHORTEST_STEP * size)
+            closer = np.zeros_like(H)
+            closer[axes] = self._forward(i, x, here, shorter, axes)
+            sees_as_much = np.array_equal(closer.diagonal() == 0, H.diagonal() == 0)
+            if sees_as_much and _asymmetry(closer) < _asymmetry(H) / 10:
+                H = closer
+                steps[:] = shorter
         return self._refined(i, x, (H + H.T) / 2)
+
+    def _forward(self, i: int, x: Array, here: Array, steps: Array, axes: Array) -> Array:
+        """The Hessian's rows for these axes. `here` is the gradient at x."""
+        moves = self._problem.inwards(x, steps)
+        rows = np.zeros((len(axes), len(x)))
+        for k, j in enumerate(axes):
+            moved = x.copy()
+            moved[j] += moves[j]
+            rows[k] = (self._given_gradient(i, moved) - here) / moves[j]
+        return rows
 
     def _refined(self, i: int, x: Array, H: Array) -> Array:
         """The errors of steep axes drown a valley's curvature, so longer steps go along it."""
@@ -170,3 +188,10 @@ class Derivatives:
         is_alike = (middle / ALIKE < found) & (found < middle * ALIKE)
         is_by_chance = scatter > found / ALIKE  # probes agree on a variable that stands alone
         return np.where(is_alike & is_by_chance, middle, found)
+
+
+def _asymmetry(H: Array) -> float:
+    """Beside the diagonal. It shows the errors of differences, whatever their cause."""
+    root = np.sqrt(abs(H.diagonal()))
+    area = np.outer(root, root)
+    return float(np.max(abs(H - H.T) / area, where=area > 0, initial=0))

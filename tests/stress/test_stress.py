@@ -38,6 +38,7 @@ TRAPS = {
     "a valley beside a variable on a bound": "310084212",
     "a valley beside a variable that a cone solver leaves just off a bound": "370005813",
     "a real gain that is less than the bound on the gradient's rounding": "auto/370000635",
+    "a huge constant that lengthens the differences of an exact gradient": "auto/410010715",
     "an exact fit whose long spacing overstates the noise": "310140372",
     "a budget that is a residue beside its bounds": "330035036",
     "two ends that all but coincide": "330024375",
