@@ -188,7 +188,7 @@ class Ledger:
         values = np.array([sample.values for sample in line])
         if not np.isfinite(values).all():
             return
-        self.noise = noise_in(values)
+        self.noise = noise_in(values, may_bend_sharply=bool(np.isfinite(self._narrowed).any()))
         on_the_line = np.ptp(values, axis=0)
         most = np.maximum(self.spread, on_the_line)  # the first samples may all lie on a plateau
         changes = np.minimum(most, np.maximum(on_the_line / SHORT_MOVE, abs(values[0])))

@@ -12,7 +12,8 @@ from pqnm.simulation.ledger import LEAST_SIZE, Ledger, Sample
 from pqnm.simulation.noise import SHORT_MOVE
 from pqnm.support.arrays import Array
 
-LITTLE = 0.03  # of an objective's scale
+LITTLE = 0.1  # of an objective's scale
+MARGIN = 30  # a size that is cut at all is cut until its move changes so much less
 CUT = 10
 OF_X = 1e-7  # no size is smaller, so that a difference still changes x
 JITTER = 10  # times the change over the least move, which is only noise
@@ -40,7 +41,7 @@ def narrow(ledger: Ledger, sample: Sample, scales: Array) -> bool:
         axis = np.arange(len(sizes)) == j
         change = _change(ledger, sample, axis * sizes)
         is_felt = change > little + JITTER * jitter
-        wanted = np.where(is_felt, little / CUT + JITTER * jitter, np.inf)
+        wanted = np.where(is_felt, little / MARGIN + JITTER * jitter, np.inf)
         while np.any(change > wanted) and narrower[j] > CUT * least[j]:
             change = _change(ledger, sample, axis * narrower / CUT)
             if change[is_felt].any():  # or else the values come in stairs

@@ -13,11 +13,15 @@ DEVIATIONS = 3  # standard deviations that bound the noise
 CLOSER = 30  # a quintic that fits so much better than a cubic has found shape, and not noise
 
 
-def noise_in(values: Array) -> Array:
-    """A bound on the error of each column, whose rows are the values at the PLACES."""
-    by_a_cubic = _unexplained(values, degree=3)
-    by_a_quintic = _unexplained(values, degree=5)
-    deviation = np.where(CLOSER * by_a_quintic < by_a_cubic, by_a_quintic, by_a_cubic)
+def noise_in(values: Array, may_bend_sharply: bool) -> Array:
+    """A bound on the error of each column, whose rows are the values at the PLACES.
+
+    Fine ripples are best taken for noise, unless the function is known to have its shape there.
+    """
+    deviation = _unexplained(values, degree=3)
+    if may_bend_sharply:
+        by_a_quintic = _unexplained(values, degree=5)
+        deviation = np.where(CLOSER * by_a_quintic < deviation, by_a_quintic, deviation)
     return np.asarray(DEVIATIONS * deviation + EPS * abs(values[0]))
 
 

@@ -102,9 +102,10 @@ class Search(Archive):
         best = self.best()
         if question.sizes is None:
             scales = scales_without_ranges(self.ledger, question, sample)
-        else:  # the ranges may be a guess from all over the box
+        else:  # the ranges may be a guess from all over the box, or short by an open end
             seen = np.ptp(values_of([sample, *best]), axis=0)
-            scales = np.minimum(question.sizes, np.maximum(abs(sample.F), seen))
+            ranges = np.inf if self.open_ends else question.sizes
+            scales = np.minimum(ranges, np.maximum(abs(sample.F), seen))
         if not narrow(self.ledger, sample, scales):
             return False
         if best and not self.best():  # the equations now have less leeway
