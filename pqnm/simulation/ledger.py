@@ -20,6 +20,8 @@ NOISY = 1e-9  # of how much a value varies: less is only what a cubic misses of 
 FAR_SMALLER = 30
 EQUAL = 1e-7  # of its side, or of how much it varies if that is less: an equation's leeway
 LEAST_SIZE = 1e-9  # of its box, for a variable that is measured by its own value
+OF_X = 1e-7  # no size is cut to less, so that a difference still changes x
+CUT = 10
 NEAR_ZERO = 0.1  # likewise, for one that may be 0; and of 1, if its box is far wider than that
 WIDE = 1e4
 VISIBLE = 1e3 * EPS  # of a value: a smaller difference is mostly rounding
@@ -75,7 +77,7 @@ class Ledger:
         self._narrowed = np.full(problem.n, np.inf)  # sizes that hold near `_narrowed_at`
         self._narrowed_at = np.zeros(problem.n)
         self.equation_leeway = np.zeros(0)
-        self._has_leeway = False  # one that suits the present sizes
+        self._steepest = np.zeros(0)  # how much each constraint varied where its noise was measured
 
     @property
     def step(self) -> float:
@@ -99,13 +101,28 @@ class Ledger:
         narrowed = np.maximum(self._narrowed, abs(sample.u - self._narrowed_at))
         return np.asarray(np.minimum(self.natural_sizes(sample), narrowed))
 
+    def least_sizes(self, sample: Sample) -> Array:
+        by_digits = OF_X * abs(sample.x) / self.unit
+        return np.asarray(np.maximum(by_digits, LEAST_SIZE * self.natural_sizes(sample)))
+
+    def can_shrink(self, sample: Sample) -> Array:
+        is_free = self.upper > self.lower
+        return np.asarray(is_free & (self.sizes(sample) > CUT * self.least_sizes(sample)))
+
+    def are_rough(self, sample: Sample) -> Array:
+        """Which values are not straight even over the least move. Their noise is surely noise."""
+        way = SHORT_MOVE * self.inwards(sample) * self.least_sizes(sample)
+        half, whole = (
+            self.beside(sample, share * way).values - sample.values for share in (0.5, 1)
+        )
+        return np.asarray(~(abs(whole - 2 * half) < abs(whole) / 10))
+
     def resize(self, sample: Sample, sizes: Array) -> None:
         """Take smaller sizes near a point, and measure afresh what rests on them."""
         is_cut = sizes < self.sizes(sample)
         self._narrowed = np.where(is_cut, sizes, self._narrowed)
         self._narrowed_at = np.where(is_cut, sample.u, self._narrowed_at)
         self._slopes.clear()
-        self._has_leeway = False
         self.measure_the_noise(sample)
 
     def inwards(self, sample: Sample) -> Array:
@@ -194,13 +211,37 @@ class Ledger:
         changes = np.minimum(most, np.maximum(on_the_line / SHORT_MOVE, abs(values[0])))
         shares = np.divide(self.noise, changes, out=0 * changes, where=changes > 0)
         self._step = float(np.clip(np.sqrt(shares.max()), SHORTEST_STEP, LONGEST_STEP))
-        if not self._has_leeway:
-            self._has_leeway = True
-            m = len(centre.F)
-            sides = np.where(self.conditions.bounds != 0, abs(self.conditions.bounds), np.inf)
-            residuals = np.maximum(changes, abs(values[0]))[m:]
-            self.equation_leeway = EQUAL * np.minimum(sides, residuals)
-            self.equation_leeway += np.where(shares[m:] > NOISY, self.noise[m:], 0)
+        m = len(centre.F)
+        self._steepest = changes[m:]
+        if self.conditions.is_equation.any():
+            self._fit_the_leeway(centre, shares[m:] > NOISY)
+
+    def _fit_the_leeway(self, centre: Sample, is_noisy: Array) -> None:
+        """It is only ever tightened, and then by much, since that makes points infeasible."""
+        m = len(centre.F)
+        sides = np.where(self.conditions.bounds != 0, abs(self.conditions.bounds), np.inf)
+        leeway = EQUAL * np.minimum(sides, np.maximum(self._steepest, abs(centre.values[m:])))
+        if is_noisy.any():
+            leeway += np.where(is_noisy & self.are_rough(centre)[m:], self.noise[m:], 0)
+        if not len(self.equation_leeway):
+            self.equation_leeway = leeway
+        elif np.any(is_tighter := self.equation_leeway > CUT * leeway):
+            self.equation_leeway = np.where(is_tighter, leeway, self.equation_leeway)
+
+    def review_the_constraints(self, sample: Sample) -> bool:
+        """Measure again, and say so, if one varies far less here than where it was measured."""
+        m = len(sample.F)
+        if not len(self._steepest):
+            return False
+        here = np.linalg.norm(self.slopes(sample)[m:] * self.sizes(sample), axis=1)
+        is_noisy = self.noise[m:] > NEGLIGIBLE * here
+        is_loose = self.conditions.is_equation & (self.conditions.bounds == 0)
+        is_stale = (here > 0) & (FAR_SMALLER * here < self._steepest) & (is_noisy | is_loose)
+        if not is_stale.any():
+            return False
+        self.measure_the_noise(sample)
+        self._steepest = np.where(is_stale, np.minimum(self._steepest, here), self._steepest)
+        return True
 
     def review_the_noise(self, sample: Sample) -> None:
         """What was measured at far larger values may be their rounding, and would hide a gain."""
@@ -217,6 +258,13 @@ class Ledger:
         """About how much each objective changes if the variables do so by their sizes."""
         slopes = self.slopes(sample)[: len(sample.F)]
         return np.asarray(np.linalg.norm(slopes * self.sizes(sample), axis=1))
+
+    def variation(self, sample: Sample) -> Array:
+        """Likewise, by its curvature too, so that it is not 0 at a minimiser."""
+        move = SHORT_MOVE * self.sizes(sample) * self.inwards(sample)
+        by_slopes = self.slopes(sample)[: len(sample.F)] @ move
+        bend = abs(self.beside(sample, move).F - sample.F - by_slopes)
+        return np.asarray(self.steepness(sample) + bend / SHORT_MOVE**2)
 
     def slopes(self, sample: Sample) -> Array:
         """The Jacobian of the values by u. It is NaN where no difference could be taken."""

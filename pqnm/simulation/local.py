@@ -23,6 +23,7 @@ OVERSHOOT = 1.5  # so that such a step ends inside
 LARGEST_MULTIPLIER = 1e4  # a larger one only plays the errors of like slopes against each other
 DEPENDENT = 1e-5  # of its slope: an equation that adds less to the earlier ones is left out
 FINE = 10  # on a scaled violation
+FAR_OUTSIDE = 1e-2  # a scaled violation: a point that halves a larger one is on its way back
 WORTH_A_ROUND = 100  # times the tolerance: a gain in the scaled merit
 FAR_WORSE = 1e6  # stands for a scaled value outside the functions' domain
 
@@ -112,6 +113,7 @@ class Task:
         self._tolerance = tolerance
         self._visited = {start: np.inf}
         self._n_idle = 0
+        self._last_missed = 0.0
 
         m = len(start.F)
         each = np.eye(len(start.values))
@@ -169,8 +171,11 @@ class Task:
         if sample not in self._visited:
             penalised = self._penalised(sample)
             is_progress = penalised < min(self._visited.values()) - self._accuracy
+            missed = self._missed(sample)
+            is_returning = FAR_OUTSIDE < missed < self._last_missed / 2
+            self._last_missed = missed
             self._visited[sample] = penalised
-            self._n_idle = 0 if is_progress else self._n_idle + 1
+            self._n_idle = 0 if is_progress or is_returning else self._n_idle + 1
             if self._n_idle >= PATIENCE:
                 raise Stalled
         return sample
@@ -178,9 +183,13 @@ class Task:
     def _penalised(self, sample: Sample) -> float:
         """The scaled merit, with a fine on what is violated."""
         shortfall = self._shortfall(sample) if sample.is_finite else 0
+        return float(self._rows(sample, shortfall)[0]) + FINE * self._missed(sample)
+
+    def _missed(self, sample: Sample) -> float:
+        """The sum of the scaled violations."""
+        shortfall = self._shortfall(sample) if sample.is_finite else 0
         rows = self._rows(sample, shortfall)
-        missed = np.where(self._is_equation, abs(rows), np.maximum(rows, 0))
-        return float(rows[0] + FINE * missed[1:].sum())
+        return float(np.where(self._is_equation, abs(rows), np.maximum(rows, 0))[1:].sum())
 
     @property
     def has_left_the_set(self) -> bool:

@@ -8,14 +8,13 @@ beside each objective's *scale*: its range, or what stands in for that where no 
 import numpy as np
 
 from pqnm.convex.question import Question
-from pqnm.simulation.ledger import LEAST_SIZE, Ledger, Sample
+from pqnm.simulation.bending import straight_sizes
+from pqnm.simulation.ledger import CUT, Ledger, Sample
 from pqnm.simulation.noise import SHORT_MOVE
 from pqnm.support.arrays import Array
 
 LITTLE = 0.1  # of an objective's scale
 MARGIN = 30  # a size that is cut at all is cut until its move changes so much less
-CUT = 10
-OF_X = 1e-7  # no size is smaller, so that a difference still changes x
 JITTER = 10  # times the change over the least move, which is only noise
 STRAIGHT = 3  # times the tilt: a short move that changes more has passed a minimiser
 LEAST_TILT = 1e-2  # of the weighted sum's: an objective at its own minimiser has none
@@ -23,17 +22,22 @@ OF_A_VALUE = 1e-6  # no scale is smaller
 
 
 def narrow(ledger: Ledger, sample: Sample, scales: Array) -> bool:
-    """Cut the sizes that are too large at this point, and say whether there were any.
+    """Fit the sizes and the noise to this point, and say whether that has changed anything."""
+    sizes = np.minimum(_gentle_sizes(ledger, sample, scales), straight_sizes(ledger, sample))
+    if np.array_equal(sizes, ledger.sizes(sample)):
+        return ledger.review_the_constraints(sample)
+    ledger.resize(sample, sizes)
+    return True
 
-    An objective whose scale is infinite or 0 is passed over. If all is well, it costs one call.
-    """
+
+def _gentle_sizes(ledger: Ledger, sample: Sample, scales: Array) -> Array:
+    """An objective whose scale is infinite or 0 is passed over. If all is well, it costs one call."""
     sizes = ledger.sizes(sample)
-    by_digits = OF_X * abs(sample.x) / ledger.unit
-    least = np.maximum(by_digits, LEAST_SIZE * ledger.natural_sizes(sample))
-    can_shrink = (sizes > CUT * least) & (ledger.upper > ledger.lower)
+    least = ledger.least_sizes(sample)
+    can_shrink = ledger.can_shrink(sample)
     little = np.where(scales > 0, LITTLE * scales, np.inf)
     if np.all(_change(ledger, sample, can_shrink * sizes) <= little):
-        return False
+        return sizes
 
     jitter = np.max([_change(ledger, sample, least / k) for k in (1, 2, 3)], axis=0)
     narrower = sizes.copy()
@@ -46,10 +50,7 @@ def narrow(ledger: Ledger, sample: Sample, scales: Array) -> bool:
             change = _change(ledger, sample, axis * narrower / CUT)
             if change[is_felt].any():  # or else the values come in stairs
                 narrower[j] /= CUT
-    if np.array_equal(narrower, sizes):
-        return False
-    ledger.resize(sample, narrower)
-    return True
+    return narrower
 
 
 def _change(ledger: Ledger, sample: Sample, sizes: Array) -> Array:

@@ -148,7 +148,8 @@ class Search(Archive):
             return visit
         span = self.span()
         slopes = self.ledger.steepness(sample)
-        room = SAME * np.fmax(np.fmin(span, abs(sample.F)), slopes / 10)
+        sizes = np.fmin.reduce([span, abs(sample.F), self.ledger.variation(sample)])
+        room = SAME * np.fmax(sizes, slopes / 10)
         bounds = np.where(is_idle, np.inf, sample.F + room + 2 * self.ledger.noise[: len(span)])
         leeway = np.where(self.limits.given, self.limits.leeway, 0)
         held = Limits(np.minimum(bounds, self.limits.bounds), leeway)

@@ -370,6 +370,45 @@ def test_a_fixed_cost_hides_no_gain_in_a_wide_box():
     np.testing.assert_allclose(point.x - 1e6, [1, 0], atol=1e-2)
 
 
+@pytest.mark.parametrize("width", [1e3, 1e4, 1e5])
+def test_the_bend_of_an_equation_is_not_taken_for_noise(width):
+    def residuals(x):
+        return x[:2] - np.log(2 + (x[2] - np.array([1, 3])) ** 2)
+
+    sets = [Box(0, width), NonlinearConstraint(residuals, 0, 0)]
+    problem = Problem.from_function(lambda x: x[:2], subject_to=sets, n=3)
+    point = pqnm.pareto_point(problem, limits={"F1": np.log(2.81)})
+    np.testing.assert_allclose(point.x, [np.log(2.81), np.log(3.21), 1.9], atol=1e-5)
+
+
+@pytest.mark.parametrize("width", [1e2, 1e3])
+@pytest.mark.parametrize("side", [0, 1e-3])
+def test_a_can_holds_its_litre_in_a_box_of_any_width(width, side):
+    litre = NonlinearConstraint(lambda x: np.pi * x[0] ** 2 * x[1] - (1e-3 - side), side, side)
+    problem = Problem.from_function(
+        lambda x: [2 * np.pi * x[0] * x.sum(), x[1]],
+        subject_to=[Box([1e-3, 0.02], width), litre],
+        n=2,
+    )
+    front = pqnm.pareto_front(problem, 10)
+    np.testing.assert_allclose(np.pi * front.X[:, 0] ** 2 * front.X[:, 1], 1e-3, rtol=1e-5)
+    assert front.F[0, 0] == pytest.approx(3 * (2e-6 * np.pi) ** (1 / 3), rel=1e-4)
+
+
+def test_the_southern_tip_of_a_small_disc_on_a_map():
+    centre = np.array([452_000, 5_411_000])
+    disc = NonlinearConstraint(lambda x: np.sum((x - centre) ** 2), -np.inf, 2500)
+    problem = Problem.from_function(lambda x: x, subject_to=disc, n=2)
+    point = pqnm.pareto_point(problem, weights=[0, 1], x0=centre + 10)
+    np.testing.assert_allclose(point.x - centre, [0, -50], atol=0.01)
+
+
+def test_noise_that_was_measured_far_away_excuses_nothing():
+    sets = [Box(1e-3, 1e4), NonlinearConstraint(np.prod, 1e-4, 1e-4)]
+    problem = Problem.from_function(lambda x: x, subject_to=sets, n=2)
+    np.testing.assert_allclose(pqnm.pareto_point(problem, weights=[1, 1]).x, 0.01, rtol=1e-3)
+
+
 def test_a_front_reaches_an_end_that_lies_along_a_flat_tail():
     room = NonlinearConstraint(lambda x: 5e3 - (x[0] + x[1]) ** 1.2, 0, np.inf)
     problem = Problem.from_function(
