@@ -14,7 +14,7 @@ from pqnm.model.problem import Problem
 from pqnm.pareto.descent import DescentEngine
 from pqnm.run.options import Options
 from pqnm.run.runner import Runner
-from pqnm.simulation.ledger import NO_BOUND
+from pqnm.simulation.units import NO_BOUND
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
 from pqnm.support.parallel import Workers

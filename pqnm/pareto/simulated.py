@@ -12,9 +12,10 @@ from pqnm.pareto.earlier import EarlierPoints
 from pqnm.pareto.evaluated import Evaluated, as_front, as_result
 from pqnm.pareto.limits import limits_at
 from pqnm.pareto.report import ONE_POINT
-from pqnm.simulation.ledger import Ledger, Sample
+from pqnm.simulation.ledger import Ledger
 from pqnm.simulation.local import Visit, badness, improved, ranked
 from pqnm.simulation.search import NEAR, NothingFeasible, Search
+from pqnm.simulation.units import Sample
 from pqnm.support import evaluations
 from pqnm.support.arrays import Array
 from pqnm.support.parallel import Workers

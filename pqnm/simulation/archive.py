@@ -5,8 +5,9 @@ from itertools import compress
 import numpy as np
 
 from pqnm.convex.question import Limits
-from pqnm.simulation.ledger import Ledger, Sample
+from pqnm.simulation.ledger import Ledger
 from pqnm.simulation.local import Visit
+from pqnm.simulation.units import Sample
 from pqnm.support.arrays import Array
 from pqnm.support.spread import nondominated
 

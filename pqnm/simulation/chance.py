@@ -23,10 +23,10 @@ class Chance:
     def points(self, count: int) -> Array:
         """A Latin hypercube. Where there is no box, it is normal."""
         ledger = self._ledger
-        strata = np.tile(np.arange(count), (len(ledger.lower), 1))
+        strata = np.tile(np.arange(count), (len(ledger.units.lower), 1))
         shares = (self.rng.permuted(strata, axis=1).T + self.rng.random(strata.T.shape)) / count
-        lower = np.where(ledger.is_bounded, ledger.lower, 0)
-        return np.where(ledger.is_bounded, lower + shares, scipy.special.ndtri(shares))
+        lower = np.where(ledger.units.is_bounded, ledger.units.lower, 0)
+        return np.where(ledger.units.is_bounded, lower + shares, scipy.special.ndtri(shares))
 
     def parents(self, count: int) -> list[Sample]:
         """Best samples, drawn evenly along the front, however they crowd."""

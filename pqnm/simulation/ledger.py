@@ -1,48 +1,28 @@
 """Every point that has been simulated, and slopes from the points around it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from pqnm.model.instance import Instance
 from pqnm.simulation.constraints import Conditions
 from pqnm.simulation.noise import PLACES, SHORT_MOVE, noise_in
+from pqnm.simulation.units import CUT, NEAR_ZERO, WIDE, Sample, Units
 from pqnm.support import evaluations
-from pqnm.support.arrays import EPS, Array, generic_direction
+from pqnm.support.arrays import EPS, Array
 from pqnm.support.parallel import Workers
 
-NO_BOUND = 1e15  # a box that is wider gives a variable no unit
 SHORTEST_STEP = 1e-7  # of a variable's size, for a finite difference
 LONGEST_STEP = 0.03
 NEGLIGIBLE = 1e-8  # of an objective's slope: less noise changes nothing
 NOISY = 1e-9  # of how much a value varies: less is only what a cubic misses of a smooth curve
 FAR_SMALLER = 30
 EQUAL = 1e-7  # of its side, or of how much it varies if that is less: an equation's leeway
-LEAST_SIZE = 1e-9  # of its box, for a variable that is measured by its own value
-OF_X = 1e-7  # no size is cut to less, so that a difference still changes x
-CUT = 10
-NEAR_ZERO = 0.1  # likewise, for one that may be 0; and of 1, if its box is far wider than that
-WIDE = 1e4
 VISIBLE = 1e3 * EPS  # of a value: a smaller difference is mostly rounding
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """x = origin + unit·u. The values are F, then those that must be ≤ 0, then those that are 0."""
-
-    u: Array
-    x: Array
-    values: Array
-    F: Array
-
-    @property
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self.values).all())
-
-
 class Ledger:
-    """Each variable is measured from `origin`, in the width of its box, or else in its own size.
+    """No point is simulated twice.
 
     Attributes:
         spread: how much each value varies over the first samples.
@@ -53,30 +33,16 @@ class Ledger:
     def __init__(self, problem: Instance, x0: Array | None, workers: Workers) -> None:
         self.problem = problem
         self.conditions = Conditions(problem)
+        self.units = Units(problem.box, x0)
         self.samples: list[Sample] = []
         self.spread = self.noise = np.zeros(0)
+        self.equation_leeway = np.zeros(0)
         self.first_samples: list[Sample] = []
         self._workers = workers
         self._by_place: dict[bytes, Sample] = {}
         self._slopes: dict[Sample, Array] = {}
         self._step = SHORTEST_STEP
         self._noisy_at = np.full(problem.m, np.inf)  # the least values at which noise was measured
-
-        lower, upper = problem.box
-        self.is_bounded = upper - lower < NO_BOUND
-        middle = np.where(self.is_bounded, problem.box, 0).mean(axis=0)
-        self.origin = np.clip(middle if x0 is None else x0, lower, upper)
-        own_size = np.where(self.origin != 0, abs(self.origin), 1)
-        self.unit = np.where(self.is_bounded & (upper > lower), upper - lower, own_size)
-        self.lower, self.upper = (problem.box - self.origin) / self.unit
-        expected = own_size if x0 is not None else 1.0
-        typical = np.where(self.unit > WIDE * np.maximum(expected, 1), expected / self.unit, 1)
-        may_be_zero = (lower <= 0) & (upper >= 0)
-        self._least_sizes = np.where(may_be_zero, NEAR_ZERO * typical, LEAST_SIZE)
-        self._sizes: dict[Sample, Array] = {}
-        self._narrowed = np.full(problem.n, np.inf)  # sizes that hold near `_narrowed_at`
-        self._narrowed_at = np.zeros(problem.n)
-        self.equation_leeway = np.zeros(0)
         self._steepest = np.zeros(0)  # how much each constraint varied where its noise was measured
 
     @property
@@ -89,67 +55,28 @@ class Ledger:
         """It counts as 0 until it has been measured."""
         return self.noise[: self.problem.m] if len(self.noise) else np.zeros(self.problem.m)
 
-    def natural_sizes(self, sample: Sample) -> Array:
-        """Each variable's size at a point, in u: its box, or its value if that is far smaller."""
-        if sample in self._sizes:
-            return self._sizes[sample]
-        own = np.maximum(abs(sample.x) / self.unit, self._least_sizes)
-        return np.where(self.is_bounded & (own >= NEAR_ZERO), 1, own)
-
-    def sizes(self, sample: Sample) -> Array:
-        """A size that has been cut grows again with the distance from where that was."""
-        narrowed = np.maximum(self._narrowed, abs(sample.u - self._narrowed_at))
-        return np.asarray(np.minimum(self.natural_sizes(sample), narrowed))
-
-    def least_sizes(self, sample: Sample) -> Array:
-        by_digits = OF_X * abs(sample.x) / self.unit
-        return np.asarray(np.maximum(by_digits, LEAST_SIZE * self.natural_sizes(sample)))
-
-    def can_shrink(self, sample: Sample) -> Array:
-        is_free = self.upper > self.lower
-        return np.asarray(is_free & (self.sizes(sample) > CUT * self.least_sizes(sample)))
-
-    def are_rough(self, sample: Sample) -> Array:
-        """Which values are not straight even over the least move. Their noise is surely noise."""
-        way = SHORT_MOVE * self.inwards(sample) * self.least_sizes(sample)
-        half, whole = (
-            self.beside(sample, share * way).values - sample.values for share in (0.5, 1)
-        )
-        return np.asarray(~(abs(whole - 2 * half) < abs(whole) / 10))
-
-    def resize(self, sample: Sample, sizes: Array) -> None:
-        """Take smaller sizes near a point, and measure afresh what rests on them."""
-        is_cut = sizes < self.sizes(sample)
-        self._narrowed = np.where(is_cut, sizes, self._narrowed)
-        self._narrowed_at = np.where(is_cut, sample.u, self._narrowed_at)
-        self._slopes.clear()
-        self.measure_the_noise(sample)
-
-    def inwards(self, sample: Sample) -> Array:
-        """A direction in which every variable moves, by ½ to 1, towards its further bound."""
-        way = abs(generic_direction(len(sample.u)))
-        return (
-            (1 + way / way.max())
-            / 2
-            * np.where(sample.u - self.lower < self.upper - sample.u, 1, -1)
-        )
-
     def at(self, u: Array) -> Sample:
         return self.at_each(u[None])[0]
 
     def beside(self, sample: Sample, step: Array) -> Sample:
         """The step is taken in x, where a small variable in a wide box has the more digits."""
         lower, upper = self.problem.box
-        x = sample.x + step * self.unit
-        close = VISIBLE * abs(step) * self.unit
+        x = sample.x + step * self.units.unit
+        close = VISIBLE * abs(step) * self.units.unit
         x = np.select([x <= lower + close, x >= upper - close], [lower, upper], x)
         return self.at_points(x[None])[0]
 
+    def short_move(self, sample: Sample, sizes: Array) -> Array:
+        """How the values change over a short move, in proportion to these sizes."""
+        there = self.beside(sample, SHORT_MOVE * sizes * self.units.inwards(sample))
+        return np.asarray(there.values - sample.values)
+
     def at_each(self, U: Array) -> list[Sample]:
         """A point beyond the box is moved onto it."""
+        units = self.units
         lower, upper = self.problem.box
-        X = np.clip(self.origin + self.unit * U, lower, upper)
-        return self.at_points(np.select([self.lower >= U, self.upper <= U], [lower, upper], X))
+        X = np.clip(units.origin + units.unit * U, lower, upper)
+        return self.at_points(np.select([units.lower >= U, units.upper <= U], [lower, upper], X))
 
     def at_points(self, X: Array) -> list[Sample]:
         places = [(x + 0.0).tobytes() for x in X]
@@ -171,7 +98,8 @@ class Ledger:
 
     def _enter(self, x: Array, outputs: list[Array]) -> None:
         values = self.conditions.in_order(outputs)
-        sample = Sample((x - self.origin) / self.unit, x, values, values[: self.problem.m])
+        u = (x - self.units.origin) / self.units.unit
+        sample = Sample(u, x, values, values[: self.problem.m])
         self.samples.append(sample)
         self._by_place[(x + 0.0).tobytes()] = sample
 
@@ -200,27 +128,36 @@ class Ledger:
     def measure_the_noise(self, centre: Sample) -> None:
         """And fit the step to it: where the noise and the curvature cost a difference as much."""
         self._noisy_at = np.minimum(self._noisy_at, abs(centre.F))
-        way = self.inwards(centre) * self.sizes(centre)
+        way = self.units.inwards(centre) * self.units.sizes(centre)
         line = self.at_each(centre.u + np.outer(SHORT_MOVE * PLACES, way))
         values = np.array([sample.values for sample in line])
         if not np.isfinite(values).all():
             return
-        self.noise = noise_in(values, may_bend_sharply=bool(np.isfinite(self._narrowed).any()))
+        self.noise = noise_in(values, may_bend_sharply=self.units.have_been_cut)
         on_the_line = np.ptp(values, axis=0)
         most = np.maximum(self.spread, on_the_line)  # the first samples may all lie on a plateau
         changes = np.minimum(most, np.maximum(on_the_line / SHORT_MOVE, abs(values[0])))
         shares = np.divide(self.noise, changes, out=0 * changes, where=changes > 0)
         self._step = float(np.clip(np.sqrt(shares.max()), SHORTEST_STEP, LONGEST_STEP))
-        m = len(centre.F)
-        self._steepest = changes[m:]
-        if self.conditions.is_equation.any():
-            self._fit_the_leeway(centre, shares[m:] > NOISY)
+        self._steepest = changes[len(centre.F) :]
+        if not len(self.equation_leeway):
+            self._fit_the_leeway(centre)
 
-    def _fit_the_leeway(self, centre: Sample, is_noisy: Array) -> None:
+    def are_rough(self, sample: Sample) -> Array:
+        """Which values are not straight even over the least move. Their noise is surely noise."""
+        least = self.units.least_sizes(sample)
+        whole = self.short_move(sample, least)
+        half = self.short_move(sample, least / 2)
+        return np.asarray(~(abs(whole - 2 * half) < abs(whole) / 10))
+
+    def _fit_the_leeway(self, centre: Sample) -> None:
         """It is only ever tightened, and then by much, since that makes points infeasible."""
+        if not (self.conditions.is_equation.any() and len(self._steepest)):
+            return
         m = len(centre.F)
         sides = np.where(self.conditions.bounds != 0, abs(self.conditions.bounds), np.inf)
         leeway = EQUAL * np.minimum(sides, np.maximum(self._steepest, abs(centre.values[m:])))
+        is_noisy = self.noise[m:] > NOISY * self._steepest
         if is_noisy.any():
             leeway += np.where(is_noisy & self.are_rough(centre)[m:], self.noise[m:], 0)
         if not len(self.equation_leeway):
@@ -228,12 +165,19 @@ class Ledger:
         elif np.any(is_tighter := self.equation_leeway > CUT * leeway):
             self.equation_leeway = np.where(is_tighter, leeway, self.equation_leeway)
 
+    def resize(self, sample: Sample, sizes: Array) -> None:
+        """Take smaller sizes near a point, and measure afresh what rests on them."""
+        self.units.cut_sizes(sample, sizes)
+        self._slopes.clear()
+        self.measure_the_noise(sample)
+        self._fit_the_leeway(sample)
+
     def review_the_constraints(self, sample: Sample) -> bool:
         """Measure again, and say so, if one varies far less here than where it was measured."""
         m = len(sample.F)
         if not len(self._steepest):
             return False
-        here = np.linalg.norm(self.slopes(sample)[m:] * self.sizes(sample), axis=1)
+        here = np.linalg.norm(self.slopes(sample)[m:] * self.units.sizes(sample), axis=1)
         is_noisy = self.noise[m:] > NEGLIGIBLE * here
         is_loose = self.conditions.is_equation & (self.conditions.bounds == 0)
         is_stale = (here > 0) & (FAR_SMALLER * here < self._steepest) & (is_noisy | is_loose)
@@ -241,6 +185,7 @@ class Ledger:
             return False
         self.measure_the_noise(sample)
         self._steepest = np.where(is_stale, np.minimum(self._steepest, here), self._steepest)
+        self._fit_the_leeway(sample)
         return True
 
     def review_the_noise(self, sample: Sample) -> None:
@@ -257,11 +202,11 @@ class Ledger:
     def steepness(self, sample: Sample) -> Array:
         """About how much each objective changes if the variables do so by their sizes."""
         slopes = self.slopes(sample)[: len(sample.F)]
-        return np.asarray(np.linalg.norm(slopes * self.sizes(sample), axis=1))
+        return np.asarray(np.linalg.norm(slopes * self.units.sizes(sample), axis=1))
 
     def variation(self, sample: Sample) -> Array:
         """Likewise, by its curvature too, so that it is not 0 at a minimiser."""
-        move = SHORT_MOVE * self.sizes(sample) * self.inwards(sample)
+        move = SHORT_MOVE * self.units.sizes(sample) * self.units.inwards(sample)
         by_slopes = self.slopes(sample)[: len(sample.F)] @ move
         bend = abs(self.beside(sample, move).F - sample.F - by_slopes)
         return np.asarray(self.steepness(sample) + bend / SHORT_MOVE**2)
@@ -270,7 +215,7 @@ class Ledger:
         """The Jacobian of the values by u. It is NaN where no difference could be taken."""
         if sample not in self._slopes:
             if self.conditions.has_slopes:
-                self._slopes[sample] = self.conditions.slopes(sample.x) * self.unit
+                self._slopes[sample] = self.conditions.slopes(sample.x) * self.units.unit
             else:
                 self._slopes[sample] = self._visible_differences(sample)
             self._size_those_at_zero(sample)
@@ -278,24 +223,25 @@ class Ledger:
 
     def _size_those_at_zero(self, sample: Sample) -> None:
         """With no box and no value, a variable's size is the move that uses up some objective."""
-        is_unknown = ~self.is_bounded & (sample.x == 0)
+        is_unknown = ~self.units.is_bounded & (sample.x == 0)
         if is_unknown.any():
             with np.errstate(all="ignore"):  # a slope of 0 shows no size
                 moves = abs(sample.F[:, None] / self._slopes[sample][: len(sample.F)])
             least = np.min(moves, axis=0, where=moves > 0, initial=np.inf)
-            self._sizes[sample] = np.where(is_unknown & (least < np.inf), least, self.sizes(sample))
+            sizes = np.where(is_unknown & (least < np.inf), least, self.units.sizes(sample))
+            self.units.take_sizes(sample, sizes)
 
     def _visible_differences(self, sample: Sample) -> Array:
         """A variable that changes nothing within its own size is measured by its box instead."""
-        sizes = self.sizes(sample)
-        slopes = self._differences(sample, np.flatnonzero(self.upper > self.lower), sizes)
+        sizes = self.units.sizes(sample)
+        slopes = self._differences(sample, np.flatnonzero(self.units.is_free), sizes)
         rounding = VISIBLE * abs(sample.values) + self.noise
         is_seen = np.any(abs(slopes) * self._step * sizes > rounding[:, None], axis=0)
-        unseen = np.flatnonzero(~is_seen & (sizes < NEAR_ZERO) & (self.upper > self.lower))
+        unseen = np.flatnonzero(~is_seen & (sizes < NEAR_ZERO) & self.units.is_free)
         if len(unseen):
             sizes = sizes.copy()
             sizes[unseen] = np.minimum(WIDE * sizes[unseen], 1)
-            self._sizes[sample] = sizes
+            self.units.take_sizes(sample, sizes)
             slopes[:, unseen] = self._differences(sample, unseen, sizes)[:, unseen]
         return slopes
 
@@ -310,11 +256,11 @@ class Ledger:
         """Forwards; or backwards at an upper bound, or where the functions have no value ahead."""
         slopes = np.zeros((len(sample.values), len(sample.u)))
         steps = self._step * sizes
-        steps = np.where(sample.u + steps > self.upper, -steps, steps)
+        steps = np.where(sample.u + steps > self.units.upper, -steps, steps)
         for sign in 1, -1:
             around = self._moved(sample, free, sign * steps[free])
             for j, other in zip(free, around, strict=True):
-                move = (other.x[j] - sample.x[j]) / self.unit[j]
+                move = (other.x[j] - sample.x[j]) / self.units.unit[j]
                 is_usable = other.is_finite and move != 0
                 slopes[:, j] = (other.values - sample.values) / move if is_usable else np.nan
             free = free[np.isnan(slopes[0, free])]
@@ -322,5 +268,5 @@ class Ledger:
 
     def _moved(self, sample: Sample, axes: Array, steps: Array) -> Sequence[Sample]:
         X = np.tile(sample.x, (len(axes), 1))
-        X[np.arange(len(axes)), axes] += steps * self.unit[axes]
+        X[np.arange(len(axes)), axes] += steps * self.units.unit[axes]
         return self.at_points(np.clip(X, *self.problem.box))

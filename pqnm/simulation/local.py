@@ -11,7 +11,8 @@ import numpy as np
 from scipy import optimize
 
 from pqnm.convex.question import Question
-from pqnm.simulation.ledger import Ledger, Sample
+from pqnm.simulation.ledger import Ledger
+from pqnm.simulation.units import Sample
 from pqnm.support.arrays import EPS, Array
 
 ITERATIONS = 40  # in each round, at most
@@ -69,10 +70,10 @@ def repaired(ledger: Ledger, sample: Sample) -> Sample:
         if slopes is None or not sample.is_finite or ledger.is_feasible(sample):
             break
         is_missed = ledger.misses(sample) > 0
-        is_free = (ledger.lower < sample.u) & (sample.u < ledger.upper)
+        is_free = (ledger.units.lower < sample.u) & (sample.u < ledger.units.upper)
         overshoot = np.where(ledger.conditions.is_equation, 1, OVERSHOOT)
         wanted = -(overshoot * sample.values[m:])[is_missed]
-        sizes = is_free * ledger.sizes(sample)
+        sizes = is_free * ledger.units.sizes(sample)
         step = np.linalg.lstsq(np.nan_to_num(slopes[m:][is_missed]) * sizes, wanted)[0]
         sample = ledger.beside(sample, sizes * step)
     return sample
@@ -130,7 +131,7 @@ class Task:
         self._is_equation = np.append(np.zeros(len(M) - len(is_equation), bool), is_equation)
 
         slopes = M @ ledger.slopes(start)
-        self._sizes = reach * ledger.sizes(start)
+        self._sizes = reach * ledger.units.sizes(start)
         sizes = np.linalg.norm(slopes * self._sizes, axis=1)
         sizes = np.where(sizes > 0, sizes, abs(M) @ ledger.spread)
         if self._has_target:
@@ -202,7 +203,7 @@ class Task:
 
     def _room(self, sample: Sample) -> Array:
         """The moves to the lower and to the upper bounds."""
-        room = (self._ledger.problem.box - sample.x) / self._ledger.unit / self._sizes
+        room = (self._ledger.problem.box - sample.x) / self._ledger.units.unit / self._sizes
         return np.where(abs(room) < FAR_WORSE, room, np.copysign(np.inf, room))
 
     def solve(self) -> Sample:

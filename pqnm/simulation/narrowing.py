@@ -9,8 +9,9 @@ import numpy as np
 
 from pqnm.convex.question import Question
 from pqnm.simulation.bending import straight_sizes
-from pqnm.simulation.ledger import CUT, Ledger, Sample
+from pqnm.simulation.ledger import Ledger
 from pqnm.simulation.noise import SHORT_MOVE
+from pqnm.simulation.units import CUT, Sample
 from pqnm.support.arrays import Array
 
 LITTLE = 0.1  # of an objective's scale
@@ -24,17 +25,17 @@ OF_A_VALUE = 1e-6  # no scale is smaller
 def narrow(ledger: Ledger, sample: Sample, scales: Array) -> bool:
     """Fit the sizes and the noise to this point, and say whether that has changed anything."""
     sizes = np.minimum(_gentle_sizes(ledger, sample, scales), straight_sizes(ledger, sample))
-    if np.array_equal(sizes, ledger.sizes(sample)):
+    if np.array_equal(sizes, ledger.units.sizes(sample)):
         return ledger.review_the_constraints(sample)
     ledger.resize(sample, sizes)
     return True
 
 
 def _gentle_sizes(ledger: Ledger, sample: Sample, scales: Array) -> Array:
-    """An objective whose scale is infinite or 0 is passed over. If all is well, it costs one call."""
-    sizes = ledger.sizes(sample)
-    least = ledger.least_sizes(sample)
-    can_shrink = ledger.can_shrink(sample)
+    """An objective whose scale is infinite or 0 is passed over. Mostly it costs one call."""
+    sizes = ledger.units.sizes(sample)
+    least = ledger.units.least_sizes(sample)
+    can_shrink = ledger.units.can_shrink(sample)
     little = np.where(scales > 0, LITTLE * scales, np.inf)
     if np.all(_change(ledger, sample, can_shrink * sizes) <= little):
         return sizes
@@ -55,8 +56,7 @@ def _gentle_sizes(ledger: Ledger, sample: Sample, scales: Array) -> Array:
 
 def _change(ledger: Ledger, sample: Sample, sizes: Array) -> Array:
     """Of each objective, over a short move. One that leaves the domain shows nothing."""
-    there = ledger.beside(sample, SHORT_MOVE * sizes * ledger.inwards(sample))
-    return np.nan_to_num(abs(there.F - sample.F))
+    return np.nan_to_num(abs(ledger.short_move(sample, sizes)))[: len(sample.F)]
 
 
 def scales_without_ranges(ledger: Ledger, question: Question, sample: Sample) -> Array:
@@ -83,7 +83,7 @@ def scales_without_ranges(ledger: Ledger, question: Question, sample: Sample) ->
 
 def _tilts(ledger: Ledger, sample: Sample) -> Array:
     """The part of a short move's change that the opposite move reverses, over all the axes."""
-    moves = np.diag(SHORT_MOVE * ledger.sizes(sample))
+    moves = np.diag(SHORT_MOVE * ledger.units.sizes(sample))
     ahead = np.array([ledger.beside(sample, move).F for move in moves])
     behind = np.array([ledger.beside(sample, -move).F for move in moves])
     return np.asarray(np.linalg.norm(np.nan_to_num(ahead - behind), axis=0) / 2)

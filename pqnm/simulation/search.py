@@ -12,9 +12,10 @@ import scipy
 from pqnm.convex.question import Limits, Question, Target
 from pqnm.simulation.archive import SAME, Archive, is_proper, values_of
 from pqnm.simulation.chance import Chance
-from pqnm.simulation.ledger import Ledger, Sample
+from pqnm.simulation.ledger import Ledger
 from pqnm.simulation.local import Visit, improved, ranked, repaired
 from pqnm.simulation.narrowing import narrow, scales_without_ranges
+from pqnm.simulation.units import Sample
 from pqnm.support import evaluations
 from pqnm.support.arrays import ROUNDING, Array
 
@@ -50,7 +51,7 @@ class Search(Archive):
         ledger = self.ledger
         n = ledger.problem.n
         m = ledger.problem.m
-        ledger.at_points(ledger.origin[None])
+        ledger.at_points(ledger.units.origin[None])
         count = min(SAMPLES * (n + m), evaluations.current().calls_left() / 10)
         ledger.at_each(self._chance.points(int(count)))
         if not any(sample.is_finite for sample in ledger.samples):
@@ -170,7 +171,7 @@ class Search(Archive):
         self.near = NEAR / max(n_points, len(self.visits))
         self._find_the_ends()
         for_the_ends = len(self.ledger.samples)
-        while np.any(self.ledger.upper > self.ledger.lower):
+        while self.ledger.units.is_free.any():
             evaluations.current().check_the_time()
             count(len(self.visits))
             is_exploring = self._explored < EXPLORING * (len(self.ledger.samples) - for_the_ends)
