@@ -15,7 +15,7 @@ from pqnm.simulation.chance import Chance
 from pqnm.simulation.ledger import Ledger
 from pqnm.simulation.local import Visit, improved, ranked, repaired
 from pqnm.simulation.narrowing import narrow, scales_without_ranges
-from pqnm.simulation.units import Sample
+from pqnm.simulation.units import CUT, Sample
 from pqnm.support import evaluations
 from pqnm.support.arrays import ROUNDING, Array
 
@@ -37,14 +37,18 @@ class NothingFeasible(Exception):
 class Search(Archive):
     def __init__(self, ledger: Ledger, limits: Limits, rng: np.random.Generator) -> None:
         super().__init__(ledger, limits)
-        self.n_kept = 0
         self.open_ends: set[int] = set()  # the objectives whose own run was not shown to be done
         self._chance = Chance(self, rng)
         self._tried = np.zeros((0, ledger.problem.m))  # the values that runs have set out from
         self._holes = self._tried  # those at which no new point was found
+        self._kept: set[Visit] = set()
         self._retried: set[Visit] = set()
         self._explored = 0  # calls
         self._quiet = 0  # waves
+
+    @property
+    def n_kept(self) -> int:
+        return len(self._kept)
 
     def begin(self) -> None:
         """Sample the origin and random points, until one of them is feasible."""
@@ -86,7 +90,7 @@ class Search(Archive):
     def take_in(self, visits: list[Visit]) -> None:
         """The points of an earlier front."""
         self.visits = [visit for visit in visits if self.counts(visit.sample)]
-        self.n_kept = len(self.members())
+        self._kept = set(self.members())
 
     def solved(self, question: Question, start: Sample, tolerance: float) -> Visit:
         """A run; and further ones, while the sizes prove too large where it has ended."""
@@ -98,6 +102,7 @@ class Search(Archive):
         return Visit(start)
 
     def _narrow(self, question: Question, sample: Sample) -> bool:
+        """Whether the sizes had to be cut. What was shown with far coarser ones no longer holds."""
         if not sample.is_finite:
             return False
         best = self.best()
@@ -107,8 +112,14 @@ class Search(Archive):
             seen = np.ptp(values_of([sample, *best]), axis=0)
             ranges = np.inf if self.open_ends else question.sizes
             scales = np.minimum(ranges, np.maximum(abs(sample.F), seen))
+        units = self.ledger.units
+        before = {visit: units.sizes(visit.sample) for visit in self.visits}
         if not narrow(self.ledger, sample, scales):
             return False
+        for k, visit in enumerate(self.visits):
+            was_coarse = np.any(before[visit] > CUT * units.sizes(visit.sample))
+            if was_coarse and visit not in self._kept:
+                self.visits[k] = Visit(visit.sample)
         if best and not self.best():  # the equations now have less leeway
             improved(self.ledger, Question(0 * question.weights, self.limits), best[0], TOLERANCE)
             self.make_room()
@@ -118,11 +129,11 @@ class Search(Archive):
         """Only then are the ranges known, beside which the sizes may prove too large."""
         objectives = range(self.ledger.problem.m)
         for _ in range(NARROWINGS):
-            ends = [self.find_end(i) for i in objectives]
+            ends = [self.find_end(i).sample for i in objectives]
             ranges = Question(0 * self.span(), self.limits, self.span())
-            if not sum(self._narrow(ranges, end.sample) for end in ends):
+            if not sum(self._narrow(ranges, end) for end in ends):
                 return
-            self.visits = [visit for visit in self.visits if visit not in ends]
+            self.visits = [visit for visit in self.visits if visit.sample not in ends]
         self.open_ends = set(objectives)
 
     def find_end(self, i: int) -> Visit:
@@ -193,7 +204,7 @@ class Search(Archive):
             if visit.prices is None and visit not in self._retried:
                 again = self.aim(visit.sample.F, visit.sample)
                 self._retried |= {visit, again}
-                self.visits.remove(visit)
+                self.visits = [other for other in self.visits if other.sample is not visit.sample]
                 self.enter(again)
                 return True
         return False
