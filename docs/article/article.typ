@@ -415,8 +415,8 @@ not, in up to #beyond.largest variables and with a few seconds for each run. At 
 factors a large matrix. Limited-memory BFGS @nocedal needs none. PGM takes #beyond.gain_large times as long
 as it does there, and #beyond.gain_largest times with #beyond.largest variables.
 
-At a condition number of #beyond.worst, full matrices matter most. BFGS finishes with #beyond.small and
-#beyond.medium variables. PGM finishes with neither, and limited-memory BFGS only with the first.
+At a condition number of #beyond.worst, full matrices matter most. BFGS finishes with #beyond.small variables,
+and is at its time limit with #beyond.medium. PGM finishes with neither, and limited-memory BFGS only with the first.
 With #beyond.large, only Newton's method finishes, and only on the quadratic. So the paper's advice holds up to
 a few hundred variables, and the more so the worse the condition. Beyond them its limited-memory form ties with
 PGM or gains modestly.

@@ -19,6 +19,7 @@ from compendium.theory import counterexample_plots, huang_cycle
 from tools.site import SiteError, charts
 from tools.site.facts import BASELINE, Facts
 
+NEAR_THE_CAP = 2  # seconds, of the four that a run of the sizes has
 FAILURES = ["diverged", "cycling", "oscillating", "stopped"]
 CLOSE = 0.1  # a predicted rate is right if it gives 1/ρ − 1 to within this share
 LEARNT = 0.1  # below this ω, a quasi-Newton run ends before it has learnt the curvature
@@ -232,7 +233,8 @@ def _beyond(facts: Facts) -> dict[str, Any]:
     moderate, lead = finished.loc[[small, medium]], seconds["pgm"] / seconds["l-bfgs"]
     if not (
         list(finished.loc[large].stack().loc[lambda done: done].index) == [("quadratic", "newton")]
-        and moderate["bfgs"].all()
+        and finished.loc[small]["bfgs"].all()
+        and (seconds.loc[worst, medium]["bfgs"] > NEAR_THE_CAP).all()
         and not moderate["pgm"].any()
         and finished.loc[small]["l-bfgs"].all()
         and not finished.loc[medium]["l-bfgs"].any()
