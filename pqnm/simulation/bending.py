@@ -39,7 +39,7 @@ def _bent_constraints(ledger: Ledger, sample: Sample) -> Array:
     m = len(sample.F)
     none = np.zeros(len(sample.values) - m, dtype=bool)
     can_shrink = ledger.units.can_shrink(sample)
-    if ledger.conditions.are_linear or not can_shrink.any():
+    if not (ledger.problem.nonlinear and can_shrink.any()):
         return none
     sizes = ledger.units.sizes(sample)
     actual = _change(ledger, sample, can_shrink * sizes)
@@ -59,5 +59,5 @@ def _along_the_axes(ledger: Ledger, sample: Sample, sizes: Array) -> Array:
 
 
 def _change(ledger: Ledger, sample: Sample, sizes: Array) -> Array:
-    """Of each constraint, over a short move. One that leaves the domain shows nothing."""
-    return np.nan_to_num(ledger.short_move(sample, sizes))[len(sample.F) :]
+    """Of each constraint, over a short move."""
+    return ledger.short_move(sample, sizes)[len(sample.F) :]

@@ -24,10 +24,6 @@ class Conditions:
         self.titles: list[str] = []
 
     @property
-    def are_linear(self) -> bool:
-        return not self._functions
-
-    @property
     def has_slopes(self) -> bool:
         return not self._problem.differenced and all(c.jac for c in self._functions)
 

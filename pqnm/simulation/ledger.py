@@ -67,9 +67,9 @@ class Ledger:
         return self.at_points(x[None])[0]
 
     def short_move(self, sample: Sample, sizes: Array) -> Array:
-        """How the values change over a short move, in proportion to these sizes."""
+        """How the values change over a short move by these sizes. Outside the domain it is 0."""
         there = self.beside(sample, SHORT_MOVE * sizes * self.units.inwards(sample))
-        return np.asarray(there.values - sample.values)
+        return np.asarray(np.nan_to_num(there.values - sample.values))
 
     def at_each(self, U: Array) -> list[Sample]:
         """A point beyond the box is moved onto it."""

@@ -170,9 +170,9 @@ class Task:
         step = self._sizes * np.nan_to_num(z[:-1], posinf=0, neginf=0)
         sample = self._ledger.beside(self._start, step)
         if sample not in self._visited:
-            penalised = self._penalised(sample)
+            merit, missed = self._merit_and_miss(sample)
+            penalised = merit + FINE * missed
             is_progress = penalised < min(self._visited.values()) - self._accuracy
-            missed = self._missed(sample)
             is_returning = FAR_OUTSIDE < missed < self._last_missed / 2
             self._last_missed = missed
             self._visited[sample] = penalised
@@ -183,14 +183,15 @@ class Task:
 
     def _penalised(self, sample: Sample) -> float:
         """The scaled merit, with a fine on what is violated."""
-        shortfall = self._shortfall(sample) if sample.is_finite else 0
-        return float(self._rows(sample, shortfall)[0]) + FINE * self._missed(sample)
+        merit, missed = self._merit_and_miss(sample)
+        return merit + FINE * missed
 
-    def _missed(self, sample: Sample) -> float:
-        """The sum of the scaled violations."""
+    def _merit_and_miss(self, sample: Sample) -> tuple[float, float]:
+        """The scaled merit, and the sum of the scaled violations."""
         shortfall = self._shortfall(sample) if sample.is_finite else 0
         rows = self._rows(sample, shortfall)
-        return float(np.where(self._is_equation, abs(rows), np.maximum(rows, 0))[1:].sum())
+        missed = np.where(self._is_equation, abs(rows), np.maximum(rows, 0))
+        return float(rows[0]), float(missed[1:].sum())
 
     @property
     def has_left_the_set(self) -> bool:

@@ -55,8 +55,8 @@ def _gentle_sizes(ledger: Ledger, sample: Sample, scales: Array) -> Array:
 
 
 def _change(ledger: Ledger, sample: Sample, sizes: Array) -> Array:
-    """Of each objective, over a short move. One that leaves the domain shows nothing."""
-    return np.nan_to_num(abs(ledger.short_move(sample, sizes)))[: len(sample.F)]
+    """Of each objective, over a short move."""
+    return abs(ledger.short_move(sample, sizes)[: len(sample.F)])
 
 
 def scales_without_ranges(ledger: Ledger, question: Question, sample: Sample) -> Array:

@@ -106,12 +106,7 @@ class Search(Archive):
         if not sample.is_finite:
             return False
         best = self.best()
-        if question.sizes is None:
-            scales = scales_without_ranges(self.ledger, question, sample)
-        else:  # the ranges may be a guess from all over the box, or short by an open end
-            seen = np.ptp(values_of([sample, *best]), axis=0)
-            ranges = np.inf if self.open_ends else question.sizes
-            scales = np.minimum(ranges, np.maximum(abs(sample.F), seen))
+        scales = self._scales(question, sample)
         units = self.ledger.units
         before = {visit: units.sizes(visit.sample) for visit in self.visits}
         if not narrow(self.ledger, sample, scales):
@@ -124,6 +119,14 @@ class Search(Archive):
             improved(self.ledger, Question(0 * question.weights, self.limits), best[0], TOLERANCE)
             self.make_room()
         return True
+
+    def _scales(self, question: Question, sample: Sample) -> Array:
+        """The ranges may be a guess from all over the box, or be cut short by an open end."""
+        if question.sizes is None:
+            return scales_without_ranges(self.ledger, question, sample)
+        seen = np.ptp(values_of([sample, *self.best()]), axis=0)
+        ranges = np.inf if self.open_ends else question.sizes
+        return np.asarray(np.minimum(ranges, np.maximum(abs(sample.F), seen)))
 
     def _find_the_ends(self) -> None:
         """Only then are the ranges known, beside which the sizes may prove too large."""
